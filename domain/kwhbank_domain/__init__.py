@@ -1,0 +1,1 @@
+"""The rules of net metering, with no I/O, clock or randomness."""

@@ -1,0 +1,1 @@
+"""Events to read tables, and the reports on them."""

@@ -1,0 +1,1 @@
+"""An event-sourced credit ledger for net metering."""
