@@ -1,0 +1,101 @@
+"""How a table writes its dates and numbers, settled when first needed by reading it again."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import closing
+from functools import cache
+from itertools import pairwise
+
+from kwhbank.importers.cells import clean
+from kwhbank.importers.dates import DAY, date_of, is_day_first, numeric_dates
+from kwhbank.importers.job import Job, Refusal
+from kwhbank.importers.numbers import decimal_mark
+from kwhbank.importers.sheets import Sheet
+from kwhbank.importers.spool import SpooledRow
+
+_ENOUGH_DATES = 100
+_TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:[1-5]\d|:0[1-9]")
+_TWELVE_HOURS = re.compile(r"\d ?[ap]m\b", re.IGNORECASE)
+
+
+class Conventions:
+    """`american` says that the layout is that of a portal which puts the month first."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        header_line: int,
+        times: Collection[int],
+        numbers: Collection[int],
+        job: Job,
+        american: bool = False,
+    ) -> None:
+        self._sheet, self._header_line, self._job = sheet, header_line, job
+        self._times, self._numbers, self._american = times, numbers, american
+        self.day_first = cache(self._day_first)
+        self.decimal_mark = cache(self._decimal_mark)
+
+    def _cells(self, columns: Collection[int]) -> Iterator[list[str]]:
+        with closing(self._sheet.rows()) as rows:
+            for line, cells in rows:
+                if line > self._header_line:
+                    yield [cells[n] for n in columns if n < len(cells)]
+
+    def _has(self, pattern: re.Pattern[str]) -> bool:
+        first_rows = zip(range(50), self._cells(self._times), strict=False)
+        return any(pattern.search(cell) for _, cells in first_rows for cell in cells)
+
+    def _day_first(self) -> bool:
+        if self._job.assumed & {"day-first", "month-first"}:
+            return "day-first" in self._job.assumed
+        dates: dict[str, None] = {}
+        spans = set()
+        for cells in self._cells(self._times):
+            found = numeric_dates(clean(" ; ".join(cells)))
+            dates |= dict.fromkeys(found)
+            if len(found) == 2 and found[0] != found[1]:
+                spans.add((found[0], found[1]))
+            if len(dates) >= _ENOUGH_DATES:
+                break
+        timed = self._has(_TIME_OF_DAY)
+        steps = spans if spans and not timed else list(pairwise(dates))
+        day_first = is_day_first(dates, steps, timed, self._american or self._has(_TWELVE_HOURS))
+        self._job.note(self._sheet.name, f"dates have the {'day' if day_first else 'month'} first")
+        return day_first
+
+    def _decimal_mark(self) -> str:
+        cells = (cell for row in self._cells(self._numbers) for cell in row)
+        return decimal_mark(cells, self._sheet.delimiter, self._job.assumed)
+
+
+def ends_are_inclusive(meters: Iterable[list[SpooledRow]], job: Job) -> bool:
+    """Whether 31 January ends January. Where one period stops and the next starts tells."""
+    if job.assumed & {"inclusive-ends", "exclusive-ends"}:
+        return "inclusive-ends" in job.assumed
+    joins: Counter[bool] = Counter()
+    shapes: Counter[str] = Counter()
+    for rows in meters:
+        spans = sorted({(row[1], row[2]) for row in rows})
+        gaps = (following[0] - span[1] for span, following in pairwise(spans))
+        joins.update(gap == DAY for gap in gaps if gap in (0, DAY))
+        shapes.update(_shape(start, end) for start, end in spans)
+    if joins[True] > 3 * joins[False]:
+        return True
+    if joins[False] > 3 * joins[True]:
+        return False
+    if not joins and 2 * shapes["whole"] > shapes.total() and not shapes["read to read"]:
+        return True
+    if not joins and not shapes["whole"] and 2 * shapes["a day short"] <= shapes.total():
+        return False
+    raise Refusal(
+        "an end date can be a period's last day or the next one's first; "
+        "give --assume inclusive-ends or --assume exclusive-ends"
+    )
+
+
+def _shape(start: int, end: int) -> str:
+    first, last, following = date_of(start).day, date_of(end).day, date_of(end + DAY).day
+    if start == end or first == following == 1:
+        return "whole"
+    return "read to read" if first == last else "a day short" if first == following else "other"

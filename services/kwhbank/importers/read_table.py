@@ -1,0 +1,217 @@
+"""The rows under one header of meter data, into the spool."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import itemgetter
+
+from kwhbank.importers.cells import Memo, clean, identifier, is_estimate, mentions_estimate
+from kwhbank.importers.columns import ENERGY, TIMES, Column, direction_of, unit_of
+from kwhbank.importers.conventions import Conventions
+from kwhbank.importers.headers import choose, meaning_of
+from kwhbank.importers.job import Job, quoted
+from kwhbank.importers.numbers import KWH, UNITS, parse_number, scaled
+from kwhbank.importers.row_times import RowTimes
+from kwhbank.importers.sheets import Sheet
+from kwhbank.importers.spool import Form, Series, Spool
+
+_NUMBERS = ENERGY | {"multiplier", "dials", "demand"}
+_TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
+_Readers = list[tuple[int, Memo[int | None]]]
+
+
+class ReadTable:
+    """`titles` is what the rows above the header say of its account, meter and unit."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        line: int,
+        columns: list[Column],
+        titles: dict[str, str],
+        spool: Spool,
+        job: Job,
+    ) -> None:
+        self.series: list[Series] = []
+        self.lost_export = False
+        self._place, self._titles, self._spool, self._job = sheet.name, titles, spool, job
+        self._chosen = chosen = choose(columns)
+        self.times, self.numbers = self._having(TIMES), self._having(_NUMBERS)
+        self._keys = self._having({"account", "meter", "direction", "unit"})
+        lone = [chosen[n].role.kind for n in self._having(ENERGY)] == ["usage"]
+        self._keys += [n for n in self._having({"notes"}) if lone and _is_type(chosen[n])]
+        self._key = itemgetter(*self._keys) if self._keys else lambda cells: ()
+        self._section, self._sections_differ = 0, lone
+        self._targets: dict[object, tuple[Series, _Readers] | None] = {}
+        self._forms: dict[tuple[str, str], tuple[Form, _Readers]] = {}
+        self._by_name: dict[object, Series] = {}
+        names = {" ".join(column.words) for column in columns}
+        american = bool(names & {"esiid", "duration"}) or {"type", "start time"} <= names
+        self._conventions = Conventions(sheet, line, self.times, self.numbers, job, american)
+        self._when = (
+            RowTimes({n: chosen[n] for n in self.times}, self._conventions.day_first)
+            if chosen
+            else None
+        )
+        flags = {"estimated": is_estimate, "notes": mentions_estimate}
+        self._flags = [
+            (n, Memo(flags[column.role.kind], column.name))
+            for n, column in chosen.items()
+            if column.role.kind in flags
+        ]
+        job.note(sheet.name, _description(columns, chosen))
+
+    def _having(self, kinds: set[str]) -> list[int]:
+        return [n for n, column in self._chosen.items() if column.role.kind in kinds]
+
+    def begin_section(self) -> None:
+        """The header has come again, perhaps over another channel of the same days."""
+        if self._sections_differ:
+            self._section += 1
+            self._targets = {}
+
+    def add(self, line: int, cells: Sequence[str]) -> None:
+        if self._when is None:
+            raise ValueError
+        start, end, utc = self._when(cells)
+        key = self._key(cells)
+        if key not in self._targets:
+            self._targets[key] = self._target(cells)
+        if not (target := self._targets[key]):
+            return
+        series, readers = target
+        if series.form.utc is not utc:
+            if series.form.utc is not None:
+                raise ValueError("some times in the table have a UTC offset and some have none")
+            series.form.utc = utc
+        estimated = False
+        for n, flags in self._flags:
+            estimated |= flags[cells[n]]
+        values = [numbers[cells[n]] for n, numbers in readers]
+        self._spool.add(series, (line, start, end, estimated, *values))
+
+    def lose(self, cells: Sequence[str]) -> None:
+        """Where rows name their direction, a bad one must not pass for nothing received."""
+        for n in self._keys:
+            kind, direction = self._chosen[n].role.kind, direction_of(clean(cells[n]))
+            if (kind, direction) == ("notes", "received") or (
+                kind == "direction" and direction != "delivered"
+            ):
+                self.lost_export = True
+
+    def is_blank_interval(self, cells: Sequence[str]) -> bool:
+        """Portals leave these for the hour that clocks skip. Any other shows as missing."""
+        if self._when is None:
+            return True
+        try:
+            start, end, _ = self._when(cells)
+        except ValueError:
+            return False
+        short = any((time or 0) % 86400 for time in (start, end))
+        return short and not any(clean(cells[n]) for n in self.numbers)
+
+    def _target(self, cells: Sequence[str]) -> tuple[Series, _Readers] | None:
+        """Where rows with these identifying cells go: nowhere, for gas or a total."""
+        said = dict(self._titles)
+        for n in self._keys:
+            column, text = self._chosen[n], clean(cells[n])
+            if _TOTAL.fullmatch(text):
+                return None
+            try:
+                said |= _meaning(column.role.kind, text)
+            except ValueError as error:
+                raise ValueError(f"{column.name}: {error}") from None
+        unit, direction = said.get("unit", ""), said.get("direction", "")
+        stated = {self._chosen[n].unit for n in self._having(ENERGY)} - {""}
+        if unit and unit not in UNITS and (self._having({"unit"}) or not stated):
+            self._job.note(self._place, "rows that are not electrical energy are left aside")
+            return None
+        if stated and not self._having({"unit"}):
+            unit = stated.pop() if len(stated) == 1 else ""  # for the columns that name none
+        if (direction, unit) not in self._forms:
+            self._forms[direction, unit] = self._form(direction, unit)
+        form, readers = self._forms[direction, unit]
+        name = said.get("account"), said.get("meter"), form, self._section
+        if name not in self._by_name:
+            self._by_name[name] = Series(*name)
+            self.series.append(self._by_name[name])
+        return self._by_name[name], readers
+
+    def _form(self, direction: str, unit: str) -> tuple[Form, _Readers]:
+        columns = [self._chosen[n] for n in self.numbers]
+        renamed = {"generation": "received", "usage": direction or "usage"}
+        form = Form(
+            self._place,
+            tuple(c.role._replace(kind=renamed.get(c.role.kind, c.role.kind)) for c in columns),
+            tuple(column.name for column in columns),
+            stamp=self._when.stamp if self._when else "",
+            dated_once=self._when.once if self._when else False,
+            mapped=any(column.mapped for column in columns),
+        )
+        readers = []
+        for index, (n, column) in enumerate(zip(self.numbers, columns, strict=True)):
+            differs = column.unit not in ("", unit) and column.role.kind in ENERGY
+            if differs and self._having({"unit"}) and not column.mapped:
+                raise ValueError(f"{column.name}: the row gives another unit")
+            total = column.role._replace(period="")
+            checked = bool(column.role.period) and total in form.roles
+            parse = partial(
+                _number, form, index, column, unit, checked, self._conventions.decimal_mark
+            )
+            readers.append((n, Memo(parse, column.name)))
+        return form, readers
+
+
+def _is_type(column: Column) -> bool:
+    return bool({"type", "channel"} & set(column.words))
+
+
+def _meaning(kind: str, text: str) -> dict[str, str]:
+    if kind in ("account", "meter"):
+        return {kind: identifier(text)}
+    if kind == "notes":
+        if "gas" in text.lower().split():
+            return {"unit": "other"}
+        direction = direction_of(text) if len(text) > 2 else ""
+        return {"direction": direction} if direction not in ("", "delivered") else {}
+    if not (meaning := unit_of(text) if kind == "unit" else direction_of(text)):
+        raise ValueError(f"{quoted(text)} is not a known {kind}")
+    return {kind: meaning}
+
+
+def _number(
+    form: Form,
+    index: int,
+    column: Column,
+    unit: str,
+    checked: bool,
+    decimal_mark: Callable[[], str],
+    text: str,
+) -> int | None:
+    """`checked` says that the table has a total, which would show up a blank that is not zero."""
+    kind = column.role.kind
+    if text in ("", "-"):
+        if checked or kind == "generation":
+            return 0
+        if kind in ("dials", "demand", "produced"):
+            return None
+    number, typed = parse_number(text, decimal_mark)
+    if kind not in ENERGY:
+        if number < 0 or (not number and kind != "demand") or (kind == "dials" and number > 12):
+            raise ValueError(f"{quoted(text)} is out of range")
+        return scaled(number, KWH)
+    if "$" in text or (typed and (typed not in UNITS or column.unit not in ("", typed))):
+        raise ValueError(f"{quoted(text)} is not in the column's unit")
+    if not (unit := typed or column.unit or unit) and number:
+        form.unitless = column.name
+    if number:
+        form.signs[index, number < 0] += 1
+    return scaled(number, UNITS[unit or "kwh"])
+
+
+def _description(columns: list[Column], chosen: dict[int, Column]) -> str:
+    if not chosen:
+        return "a table that is not of electrical energy is left aside"
+    used = ", ".join(f"{quoted(c.name)} as {meaning_of(c.role)}" for c in chosen.values())
+    rest = [quoted(c.name) for n, c in enumerate(columns) if n not in chosen and c.name]
+    return f"reading {used}" + (f"; ignoring {', '.join(rest[:20])}" if rest else "")

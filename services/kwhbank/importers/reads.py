@@ -1,0 +1,166 @@
+"""An account's periods as `meter.read` messages, with the meter swaps that they show."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Any
+
+from kwhbank.importers.columns import same_name
+from kwhbank.importers.history import History
+from kwhbank.importers.job import Draft, Job
+from kwhbank.importers.numbers import KWH, WH
+from kwhbank.importers.periods import DIRECTIONS, Tally
+from kwhbank_domain.facts import MeterAdded
+from kwhbank_domain.units import kwh_text
+
+_UNKNOWN_METER = "unknown"
+
+
+def drafts_of(
+    account: str, found: dict[str | None, list[Tally]], history: History, job: Job
+) -> Iterator[Draft]:
+    meters: dict[str, list[Tally]] = defaultdict(list)
+    for named, tallies in found.items():
+        for tally in tallies:
+            if meter := named or _designated(account, tally, history, job):
+                meters[meter].append(tally)
+    for tallies in meters.values():
+        tallies.sort(key=lambda tally: (tally.start, tally.end))
+    yield from _swaps(account, meters, history, job)
+    for meter, tallies in meters.items():
+        whole = [tally for tally in tallies if _is_kept(account, meter, tally, job)]
+        for tally in _without_overlaps(whole, job):
+            try:
+                yield Draft(account, "meter.read", _data(meter, tally, job), tally.place)
+            except ValueError as error:
+                job.problem(tally.place, str(error))
+
+
+def _designated(account: str, tally: Tally, history: History, job: Job) -> str | None:
+    meter = history.designated_meter(tally.start)
+    if meter != history.designated_meter(tally.end - timedelta(1)):
+        job.problem(tally.place, "the meter was replaced in this period; add a Meter column")
+        return None
+    cause = f"it names no meter, and account {account} is not open"
+    if meter is None and job.dry_run:
+        job.note(tally.place.partition(", line")[0], f'{cause}: "{_UNKNOWN_METER}" stands in')
+        return _UNKNOWN_METER
+    if meter is None:
+        job.problem(tally.place, f"{cause}; give --meter, or import the account first")
+    return meter
+
+
+def _swaps(
+    account: str, meters: dict[str, list[Tally]], history: History, job: Job
+) -> Iterator[Draft]:
+    """One meter's data stops where that of a meter the ledger does not know begins."""
+    added = {fact.meter for fact in history.facts(MeterAdded)}
+    known = history.meters()
+    ordered = sorted(
+        (meter for meter in meters if meter not in added),
+        key=lambda m: (meters[m][0].start, meters[m][0].first, meters[m][-1].end, m not in known),
+    )
+    for old, new in pairwise(ordered):
+        last, first = meters[old][-1], meters[new][0]
+        data: dict[str, Any] = {"meter": old, "new_meter": new}
+        if last.end == first.start:
+            on = last.end
+        elif (last.start, last.end) != (first.start, first.end):
+            continue
+        elif last.last_day and first.seconds and last.last <= first.first:
+            last.filled = first.filled = last.filled + first.filled
+            on = min(max(last.last_day, last.start + timedelta(1)), last.end - timedelta(1))
+        elif not first.seconds and (last.register or len(meters[old]) > 1 < len(meters[new])):
+            on = last.end - timedelta(1)  # Any day of the period gives the same books.
+        else:
+            continue
+        if known and (old not in known or (new in known and not history.swap_was_imported(old))):
+            continue
+        known |= {new} if known else set()
+        job.note(first.place, f"meter {new} is taken to replace {old} on {on}")
+        yield Draft(account, "meter.replaced", data | {"on": on.isoformat()}, first.place)
+
+
+def _is_kept(account: str, meter: str, tally: Tally, job: Job) -> bool:
+    if tally.filled >= tally.seconds:
+        return True
+    hours = [
+        f"{seconds / 3600:,.2f}".rstrip("0").rstrip(".")
+        for seconds in (tally.filled, tally.seconds)
+    ]
+    coverage = (
+        f"account {account}, meter {meter}, {tally.start} to {tally.end}: coverage is "
+        f"{tally.filled * 1000 // tally.seconds / 10}% "
+        f"({hours[0]} of {hours[1]} hours of {tally.thinnest} energy)"
+    )
+    if job.partial:
+        if tally.first < tally.last:
+            job.note(tally.place, f"{coverage}; kept")
+        return tally.first < tally.last
+    # A download begins and ends where it will. A hole inside it is a fault.
+    tell = job.note if tally.at_edge else job.problem
+    tell(tally.place, f"{coverage}; left out, unless you give --partial")
+    return False
+
+
+def _without_overlaps(tallies: list[Tally], job: Job) -> list[Tally]:
+    """A table of bills and a file of intervals can cover the same days."""
+    kept: list[Tally] = []
+    clashed, reach = False, date.min
+    for tally in tallies:
+        if tally.start >= reach:
+            kept.append(tally)
+            clashed = False
+        elif clashed or (tally.start, tally.end, tally.energy) != (
+            kept[-1].start,
+            kept[-1].end,
+            kept[-1].energy,
+        ):
+            other = "another read" if clashed else kept.pop().place
+            job.problem(
+                tally.place, f"{tally.start} to {tally.end} overlaps {other}; both are left out"
+            )
+            clashed = True
+        reach = max(reach, tally.end)
+    return kept
+
+
+def _data(meter: str, tally: Tally, job: Job) -> dict[str, Any]:
+    data: dict[str, Any] = {"meter": meter, "start": str(tally.start), "end": str(tally.end)}
+    periods = list(dict.fromkeys(period for _, period in tally.energy if period))
+    if job.schedule:
+        if unknown := [period for period in periods if period not in job.schedule.periods]:
+            raise ValueError(f'the time-of-use schedule has no period "{unknown[0]}"')
+        periods = list(job.schedule.periods)
+    by_period: dict[str, dict[str, str]] = {period: {} for period in periods}
+    for kind in DIRECTIONS:
+        # Rounding the running total makes the periods add up to the rounded whole.
+        total = 0
+        for period in periods:
+            before, total = total, total + tally.energy.get((kind, period), 0)
+            by_period[period][f"{kind}_kwh"] = kwh_text(_wh(total) - _wh(before))
+        stated = tally.energy.get((kind, ""), total)
+        if periods and abs(stated - total) > len(periods) * KWH // 2:
+            raise ValueError(f"its time-of-use periods do not add up to its {kind} energy")
+        data[f"{kind}_kwh"] = kwh_text(_wh(total if periods else stated))
+    for kind, name in (("produced", "produced_kwh"), ("demand", "demand_kw")):
+        if values := [energy for key, energy in tally.energy.items() if key[0] == kind]:
+            data[name] = kwh_text(_wh(max(tally.energy.get((kind, ""), sum(values)), 0)))
+    if tally.estimated:
+        data["estimated"] = True
+    return data | ({"time_of_use": by_period} if periods else {})
+
+
+def with_rate_periods(draft: Draft, periods: list[str]) -> Draft:
+    """A column "On-Peak kWh" is the rate schedule's `on-peak`, however that is spelt."""
+    spelling = {same_name(period): period for period in periods}
+    found = draft.data.get("time_of_use", {})
+    if not found or any(same_name(period) not in spelling for period in found):
+        return draft
+    named = {spelling[same_name(period)]: flows for period, flows in found.items()}
+    return draft._replace(data=draft.data | {"time_of_use": named})
+
+
+def _wh(energy: int) -> int:
+    return (energy + WH // 2) // WH

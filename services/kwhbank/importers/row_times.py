@@ -1,0 +1,128 @@
+"""When a row starts and ends, from whichever time columns its table has."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from kwhbank.importers.cells import Memo
+from kwhbank.importers.dates import DAY, HOUR, RANGE, Moment, date_of, parse_moment, parse_month
+from kwhbank.importers.headers import Chosen
+from kwhbank.importers.job import Refusal, quoted
+
+_LENGTHS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
+_DURATION = re.compile(r"(\d{1,6})(?:\.0+)? ?(?:(s|m|h|d)(?:ec|econd|in|inute|r|our|ay)?s?)?")
+
+
+class RowTimes:
+    """Gives a row's start and end in seconds, and whether they are UTC. One may be None."""
+
+    def __init__(self, chosen: Chosen, day_first: Callable[[], bool]) -> None:
+        self._day_first = day_first
+        at = {column.role.kind: n for n, column in chosen.items()}
+
+        def first(*kinds: str) -> int | None:
+            return next((at[kind] for kind in kinds if kind in at), None)
+
+        self._period, self._duration = first("period"), first("duration")
+        self._start, self._end = first("start"), first("end")
+        self._start_time, self._end_time = first("start_time"), first("end_time")
+        starts, ends = first("start", "start_time", "period"), first("end", "end_time")
+        self.stamp = ""
+        if starts is None and ends is None:
+            self._start, self._start_time = first("date"), first("time")
+            self.stamp = chosen[at.get("time", at.get("date", 0))].name
+        elif "time" in at and self._start_time is None and self._start is not None:
+            self._start_time = at["time"]
+        elif "time" in at and self._end_time is None and self._end is not None:
+            self._end_time = at["time"]
+        self._date = None if self.stamp else first("date")
+        self.once = self._duration is None and self._period is None and None in (starts, ends)
+        self._utc = any({"utc", "gmt"} & set(column.words) for column in chosen.values())
+        self._moments = {
+            n: Memo(partial(parse_moment, day_first=day_first), column.name)
+            for n, column in chosen.items()
+        }
+        if self._period is not None:
+            self._ranges = Memo(self._range, chosen[self._period].name)
+        if self._duration is not None:
+            column = chosen[self._duration]
+            unit = re.search(r"\b(sec|min|hour|day)", " ".join(column.words))
+            self._durations = Memo(partial(_seconds, unit[0][0] if unit else ""), column.name)
+
+    def __call__(self, cells: Sequence[str]) -> tuple[int | None, int | None, bool]:
+        if self._period is None:
+            start = self._moment(cells, self._start, self._start_time)
+            end = self._moment(cells, self._end, self._end_time)
+        else:
+            start, end = self._ranges[cells[self._period]]
+        known = start or end
+        day = known.day if known else None
+        if day is None and self._date is not None:
+            day = self._moments[self._date][cells[self._date]].day
+        if known is None or day is None:
+            raise ValueError("it has a time of day and no date")
+        offset = 0 if known.offset is None and self._utc else known.offset
+        begins = None if start is None else day + (start.clock or 0)
+        ends = None if end is None else _end(end, day, begins)
+        if self._duration is not None and None in (begins, ends):
+            seconds = self._durations[cells[self._duration]]
+            begins, ends = (begins, begins + seconds) if begins else ((ends or 0) - seconds, ends)
+        if offset is None or (begins and ends and not begins % DAY and ends - begins > 2 * DAY):
+            return begins, ends, False  # A period from midnight means its dates as written.
+        end_offset = offset if end is None or end.offset is None else end.offset
+        return begins and begins - offset, ends and ends - end_offset, True
+
+    def _moment(self, cells: Sequence[str], day: int | None, clock: int | None) -> Moment | None:
+        if clock is None:
+            return None if day is None else self._moments[day][cells[day]]
+        time = self._moments[clock][cells[clock]]
+        if day is None or time.day is not None:
+            return time
+        return Moment(self._moments[day][cells[day]].day, time.clock, time.offset)
+
+    def _range(self, text: str) -> tuple[Moment, Moment]:
+        parts = RANGE.split(text.lower())
+        if len(parts) == 2:
+            start, end = (parse_moment(part.strip(), self._day_first) for part in parts)
+            return start, end
+        if not (month := parse_month(text)):
+            # A spreadsheet turns "Jan 2025" into its first day.
+            day = parse_moment(text, self._day_first).day
+            month = parse_month(f"{date_of(day):%Y-%m}") if day else None
+            if not month or month[0] != day:
+                raise ValueError(f"{quoted(text)} is neither a month nor a range of dates")
+        return Moment(month[0]), Moment(month[1])
+
+
+def _end(end: Moment, day: int, start: int | None) -> int:
+    ends = (day if end.day is None else end.day) + (end.clock or 0)
+    if ends % 60 == 59:
+        ends += 1  # 23:59:59
+    elif ends % 300 == 240 and (start is None or start % 300 == 0):
+        ends += 60  # 00:59
+    if start is None:
+        return ends
+    # An end up to an hour before its start is left for the night when clocks go back.
+    if end.day is None and ends <= start and (not end.clock or start - ends > HOUR):
+        ends += DAY
+    if ends < start - HOUR:
+        raise ValueError("it ends before it starts")
+    return ends
+
+
+def _seconds(unit: str, text: str) -> int:
+    if clock := re.fullmatch(r"(\d\d?):(\d\d)(:00)?", text):
+        return int(clock[1]) * HOUR + int(clock[2]) * 60
+    if not (match := _DURATION.fullmatch(text.lower())) or not int(match[1]):
+        raise ValueError(f"{quoted(text)} is not a length of time")
+    number, unit = int(match[1]), match[2] or unit
+    if not unit:
+        if number not in (5, 10, 15, 30, 60, 1440, 300, 600, 900, 1800, 3600, 86400):
+            raise Refusal(
+                f'a duration of {number} has no unit; give --map "COLUMN=duration minutes", '
+                "or seconds, hours or days"
+            )
+        unit = "m" if number <= 60 or number == 1440 else "s"
+    if number * _LENGTHS[unit] > 400 * DAY:
+        raise ValueError(f"{quoted(text)} is more than a year")
+    return number * _LENGTHS[unit]
