@@ -1,0 +1,3 @@
+from kwhbank.cli import main
+
+main(prog_name="kwhbank")

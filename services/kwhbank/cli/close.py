@@ -1,0 +1,38 @@
+"""`kwhbank close`."""
+
+from datetime import date
+
+import click
+
+from kwhbank import closing, followers, intake
+from kwhbank.cli.options import Day, database_option, format_option, note, open_ledger, sender
+from kwhbank.cli.output import Layout, show
+
+LAYOUT = Layout(
+    {"account": "Account", "tariff": "Tariff", "settled_through": "Last read", "status": "Status"},
+    lambda item: [item["detail"] or ""],
+    empty="No account is left waiting.",
+)
+
+
+@click.command()
+@click.argument("cutoff", type=Day())
+@click.option("--dry-run", is_flag=True, help="List the accounts, and request nothing.")
+@format_option
+@database_option
+def close(cutoff: date, dry_run: bool, form: str) -> None:
+    """Request the true-ups for a cutoff, such as 2026-01-01.
+
+    Accounts read within 35 days before the cutoff are trued up now. The others are listed, and
+    are trued up by themselves once a read reaches the cutoff.
+    """
+    ledger = open_ledger(create=False)
+    followers.catch_up(ledger)
+    if not dry_run:
+        with ledger.database.session() as session:
+            position = ledger.log.head(session)
+        ready = (each for each in closing.waiting(ledger, cutoff) if each["status"] == "ready")
+        requests = (closing.request(each["account"], cutoff, position) for each in ready)
+        tally = intake.take(ledger, requests, sender())
+        note(f"True-ups requested for {cutoff}: {tally['recorded'] + tally['held']}")
+    show(closing.waiting(ledger, cutoff), form, closing.FIELDS, LAYOUT)

@@ -1,0 +1,85 @@
+"""`kwhbank ingest`, and the recording and summary that other commands share with it."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from io import BufferedIOBase
+from pathlib import Path
+from typing import cast
+
+import click
+
+from kwhbank import intake, text
+from kwhbank.batch import Result
+from kwhbank.cli.options import database_option, note, open_ledger, sender
+from kwhbank.cli.progress import Report, progress
+from kwhbank.decoding import MAX_BYTES, Submission, decode
+from kwhbank.ledger import Ledger
+
+REJECTIONS_SHOWN = 100
+files_argument = click.argument(
+    "files",
+    nargs=-1,
+    required=True,
+    metavar="FILE...",
+    type=click.Path(exists=True, dir_okay=False, allow_dash=True),
+)
+
+
+@click.command()
+@files_argument
+@database_option
+def ingest(files: tuple[str, ...]) -> None:
+    """Record messages from JSON Lines files.
+
+    FILE may be - for standard input. A bad line is rejected with its cause, and the rest are
+    kept. Running it again is safe, and finishes a job that was interrupted.
+    """
+    ledger = open_ledger()
+    with progress("Recording", total_size(files)) as report:
+        tally = record(ledger, (decode(line, place) for place, line in lines_of(files, report)))
+    sum_up(tally)
+
+
+def total_size(files: Sequence[str]) -> int | None:
+    paths = [Path(each) for each in files]
+    return sum(each.stat().st_size for each in paths) if all(map(Path.is_file, paths)) else None
+
+
+def lines_of(files: Sequence[str], report: Report) -> Iterator[tuple[str, bytes]]:
+    """Each line that is not blank, after its place."""
+    done = 0
+    for name in files:
+        title = "standard input" if name == "-" else Path(name).name
+        with nullcontext(sys.stdin.buffer) if name == "-" else Path(name).open("rb") as stream:
+            for number, line in text.lines(cast(BufferedIOBase, stream), MAX_BYTES):
+                yield f"{title}, line {number}", line
+                done += len(line) + 1
+                if number % 500 == 0:
+                    report(done)
+
+
+def record(ledger: Ledger, submissions: Iterable[Submission]) -> Counter[str]:
+    """Record everything, naming rejections as they come."""
+    rejected = 0
+
+    def name_rejections(results: list[Result]) -> None:
+        nonlocal rejected
+        for result in results:
+            if result.outcome == "rejected" and (rejected := rejected + 1) <= REJECTIONS_SHOWN:
+                note(f"{result.place}: {result.detail} ({result.code})")
+
+    tally = intake.take(ledger, submissions, sender(), name_rejections)
+    if rejected > REJECTIONS_SHOWN:
+        note(f"and {rejected - REJECTIONS_SHOWN:,} more")
+    return tally
+
+
+def sum_up(tally: Counter[str]) -> None:
+    """Print the counts, and exit with 1 if anything was rejected."""
+    click.echo(", ".join(f"{count} {outcome}" for outcome, count in tally.items()))
+    if tally["held"] or tally["rejected"]:
+        click.echo("`kwhbank exceptions` says why each is held or rejected.")
+    if tally["rejected"]:
+        click.get_current_context().exit(1)

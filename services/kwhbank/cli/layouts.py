@@ -1,0 +1,168 @@
+"""How each report fits 80 columns. What does not fit a column goes in a remark under its row."""
+
+from collections.abc import Iterator
+
+from kwhbank.cli.output import Item, Layout
+
+
+def _awaiting(item: Item) -> Iterator[str]:
+    if item["awaiting"]:
+        yield f"awaiting {item['awaiting']}"
+
+
+def _amounts(item: Item, **labels: str) -> list[str]:
+    """Those of some fields that are known and not zero."""
+    return [label.format(item[f]) for f, label in labels.items() if (item[f] or "").strip("0.")]
+
+
+def _balance(item: Item) -> Iterator[str]:
+    parts = _amounts(item, forfeited_kwh="{} kWh forfeited", lapsed_kwh="{} kWh lapsed")
+    yield "; ".join([item["status"]] * (item["status"] != "active") + parts + [*_awaiting(item)])
+
+
+def _statement(item: Item) -> Iterator[str]:
+    parts = _amounts(
+        item,
+        allocated_kwh="{} kWh allocated",
+        adjusted_kwh="{} kWh adjusted",
+        overflow_kwh="{} kWh overflow",
+        credit_earned_usd="${} credit earned",
+        credit_applied_usd="${} credit applied",
+    )
+    estimated = ["estimated"] * any(meter["estimated"] for meter in item["meters"])
+    yield "; ".join([*estimated, *parts, *_awaiting(item)])
+    for meter in item["meters"]:
+        whose = f"{meter['meter']} " if len(item["meters"]) > 1 else ""
+        if whose:
+            yield f"{whose}on {meter['rate_schedule']}: {_flow(meter)}"
+        for period, flow in meter["time_of_use"].items():
+            bank = item["time_of_use_banks_kwh"].get(period, "0.000")
+            yield f"{whose}{period}: {_flow(flow)}, bank {bank}"
+        tiers = {(line["above_kwh"], line["period"]): line["kwh"] for line in meter["lines"]}
+        for (above_kwh, period), kwh in tiers.items():
+            if above_kwh:
+                yield f"{whose}tier above {above_kwh} kWh: billed {kwh} {period or ''}"
+
+
+def _flow(flow: Item) -> str:
+    return "delivered {delivered_kwh}, received {received_kwh}, billed {billed_kwh}".format(**flow)
+
+
+def _deadline(item: Item) -> Iterator[str]:
+    yield "; ".join([item["item"], *_awaiting(item)])
+
+
+def _exception(item: Item) -> Iterator[str]:
+    place = f"{item['place']}: " if item["place"] else ""
+    yield place + item["detail"] + (f" ({item['clause']})" if item["clause"] else "")
+
+
+def _legs(item: Item) -> Iterator[str]:
+    for field, unit in (("kwh", "kWh"), ("usd", "USD")):
+        if item[field]:
+            yield f"{unit}: " + ", ".join(
+                f"{book} {amount}" for book, amount in item[field].items()
+            )
+
+
+def _difference(item: Item) -> Iterator[str]:
+    for amount in _amounts(item, difference_kwh="{} kWh"):
+        yield f"{amount} not accounted for: in transit, or replaced by an allocation.credited"
+
+
+LAYOUTS = {
+    "balances": Layout(
+        {
+            "account": "Account",
+            "tariff": "Tariff",
+            "settled_through": "Settled\nthrough",
+            "bank_kwh": "Bank\nkWh",
+            "credit_usd": "Credit\nUSD",
+            "outstanding_usd": "Outstanding\nUSD",
+        },
+        _balance,
+        empty="No account is open.",
+    ),
+    "statements": Layout(
+        {
+            "start": "Start",
+            "end": "End",
+            "revision": "Rev",
+            "delivered_kwh": "Delivered\nkWh",
+            "received_kwh": "Received\nkWh",
+            "billed_kwh": "Billed\nkWh",
+            "closing_bank_kwh": "Bank\nkWh",
+            "due_usd": "Due\nUSD",
+        },
+        _statement,
+        "account",
+        "No period is settled.",
+    ),
+    "payments": Layout(
+        {
+            "reason": "Reason",
+            "cutoff": "Cutoff",
+            "kwh": "kWh",
+            "usd": "USD",
+            "due_on": "Due on",
+            "paid_usd": "Paid\nUSD",
+            "outstanding_usd": "Outstanding\nUSD",
+        },
+        _awaiting,
+        "account",
+        "No payments.",
+    ),
+    "adjustments": Layout(
+        {
+            "account": "Account",
+            "end": "Period\nend",
+            "billed_revision": "Billed\nrev",
+            "revision": "Latest\nrev",
+            "billed_usd": "Billed\nUSD",
+            "due_usd": "Now due\nUSD",
+            "adjustment_usd": "Adjustment\nUSD",
+        },
+        _awaiting,
+        empty="Nothing billed has changed since.",
+    ),
+    "allocations": Layout(
+        {"start": "Start", "end": "End", "account": "Account", "kwh": "kWh"},
+        lambda item: ["unallocated"] * (item["account"] is None),
+        "facility",
+        "No allocations.",
+    ),
+    "reconciliations": Layout(
+        {
+            "facility": "Facility",
+            "generated_kwh": "Generated\nkWh",
+            "credited_kwh": "= Credited\nkWh",
+            "waiting_kwh": "+ Waiting\nkWh",
+            "lapsed_kwh": "+ Lapsed\nkWh",
+            "unallocated_kwh": "+ Unallocated\nkWh",
+        },
+        _difference,
+        empty="No facility is registered.",
+    ),
+    "deadlines": Layout(
+        {
+            "account": "Account",
+            "kind": "Kind",
+            "due_on": "Due on",
+            "status": "Status",
+            "met_on": "Met on",
+        },
+        _deadline,
+        empty="No deadlines.",
+    ),
+    "exceptions": Layout(
+        {"subject": "Subject", "state": "State", "code": "Code", "source": "Source", "id": "Id"},
+        _exception,
+        empty="Nothing is held or rejected.",
+    ),
+    "journal": Layout(
+        {"position": "Position", "on": "Date", "action": "Action", "revision": "Rev", "item": "Of"},
+        _legs,
+        "subject",
+        "No entries.",
+    ),
+}

@@ -1,0 +1,141 @@
+"""Print a report's items as a table, JSON or CSV, in flat memory."""
+
+import csv
+import io
+import json
+import re
+import shutil
+import sys
+import tempfile
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from kwhbank.decoding import printable
+
+Item = dict[str, Any]
+SAMPLE = 1000  # rows that set a table's column widths
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The fields that a table shows, by heading, and the remarks to put under a row."""
+
+    headings: dict[str, str]
+    remarks: Callable[[Item], Iterable[str]] = lambda item: ()
+    group: str | None = None  # a field shown above its rows, not beside them
+    empty: str = "Nothing to show."
+
+
+def show(items: Iterable[Item], form: str, fields: Sequence[str], layout: Layout) -> None:
+    if form == "json":
+        _write(_json_lines(items))
+    elif form == "csv":
+        _write_csv(items, fields)
+    else:
+        _write(table_lines(items, layout))
+
+
+def table_lines(items: Iterable[Item], layout: Layout) -> Iterator[str]:
+    rest = iter(items)
+    sample = list(islice(rest, SAMPLE))
+    if not sample:
+        yield layout.empty
+        return
+    room = max(60, shutil.get_terminal_size((80, 24)).columns)
+    fields = list(layout.headings)
+    height = max(heading.count("\n") + 1 for heading in layout.headings.values())
+    headings = [([""] * height + each.split("\n"))[-height:] for each in layout.headings.values()]
+    widths = [
+        max(map(len, [*heading, *(_cell(field, item[field]) for item in sample)]))
+        for field, heading in zip(fields, headings, strict=True)
+    ]
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= room else " "
+
+    def line(cells: Iterable[str]) -> str:
+        columns = zip(fields, widths, cells, strict=True)
+        padded = (c.rjust(w) if _is_figure(f) else c.ljust(w) for f, w, c in columns)
+        return gap.join(padded).rstrip()
+
+    yield from map(line, zip(*headings, strict=True))
+    yield line("-" * width for width in widths)
+    group = None
+    for item in chain(sample, rest):
+        if layout.group and group != (title := _cell(layout.group, item[layout.group])):
+            yield from ([] if group is None else [""]) + [f"{layout.group} {title}"]
+            group = title
+        yield line(_cell(field, item[field]) for field in fields)
+        for remark in layout.remarks(item):
+            yield from wrapped(remark, "  ", room)
+
+
+def wrapped(text: str, indent: str = "", room: int = 80) -> list[str]:
+    return textwrap.wrap(
+        printable(text),
+        room,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+    )
+
+
+def _is_figure(field: str) -> bool:
+    return field.endswith(("kwh", "usd", "kw", "revision", "position"))
+
+
+def _cell(field: str, value: object) -> str:
+    if value is None:
+        return "?" if field.endswith("usd") else "-"
+    return printable(str(value))
+
+
+def _json_lines(items: Iterable[Item]) -> Iterator[str]:
+    """An array with an object to a line."""
+    line = None
+    for item in items:
+        yield "[" if line is None else line + ","
+        line = json.dumps(item)
+    yield from ["[]"] if line is None else [line, "]"]
+
+
+def _write(lines: Iterable[str]) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    for line in lines:
+        if not line.isascii():
+            line = line.encode(encoding, "backslashreplace").decode(encoding)
+        sys.stdout.write(line + "\n")
+    sys.stdout.flush()
+
+
+def _write_csv(items: Iterable[Item], fields: Sequence[str]) -> None:
+    """Spreadsheets need a byte-order mark to read UTF-8, and programs trip over one.
+
+    So the sheet has a mark only if it is not plain ASCII, which is known once it is all written.
+    """
+    with tempfile.SpooledTemporaryFile(1 << 22) as spool:
+        sheet = io.TextIOWrapper(spool, "utf-8", newline="")
+        writer, plain = csv.writer(sheet), True
+        writer.writerow(fields)
+        for item in items:
+            cells = [_csv_cell(field, item[field]) for field in fields]
+            plain = plain and all(cell.isascii() for cell in cells)
+            writer.writerow(cells)
+        sheet.detach().seek(0)
+        sys.stdout.flush()
+        sys.stdout.buffer.write(b"" if plain else "\ufeff".encode())
+        shutil.copyfileobj(spool, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+def _csv_cell(field: str, value: object) -> str:
+    """Users' text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    if value is None:
+        return ""
+    text = value if isinstance(value, str) else json.dumps(value)
+    if _is_figure(field) and _NUMBER.fullmatch(text):
+        return text
+    return "'" + text if _FORMULA.match(text) else text

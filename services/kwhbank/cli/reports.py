@@ -1,0 +1,143 @@
+"""The commands that print a report."""
+
+from collections.abc import Callable
+from datetime import date
+
+import click
+
+from kwhbank import reading
+from kwhbank.cli.layouts import LAYOUTS
+from kwhbank.cli.options import (
+    Day,
+    Name,
+    as_of_option,
+    database_option,
+    format_option,
+    known_at_option,
+    note,
+    open_ledger,
+    today_option,
+)
+from kwhbank.cli.output import show
+from kwhbank.errors import Refused
+from kwhbank.ledger import Ledger
+from kwhbank.reading import NOW, KnownAt, When
+from kwhbank.store.schema import PROJECTIONS
+from kwhbank_projections import reports
+from kwhbank_projections.reports import Filters, Report
+
+account_argument = click.argument("account", required=False, type=Name())
+
+
+def report_command(function: Callable[..., None]) -> click.Command:
+    return click.command()(format_option(database_option(function)))
+
+
+@report_command
+@account_argument
+@as_of_option
+@known_at_option
+def balances(account: str | None, as_of: date | None, known_at: KnownAt | None, form: str) -> None:
+    """Each account's bank, credit and money outstanding."""
+    _print(_open(account), reports.BALANCES, {"account": account}, form, When(as_of, known_at))
+
+
+@report_command
+@account_argument
+@as_of_option
+@known_at_option
+@click.option("--since", type=Day(), help="Only periods that end after this date.")
+def statements(
+    account: str | None, as_of: date | None, known_at: KnownAt | None, since: date | None, form: str
+) -> None:
+    """The latest revision of each billing period."""
+    filters = {"account": account, "since": since.isoformat() if since else None}
+    _print(_open(account), reports.STATEMENTS, filters, form, When(as_of, known_at))
+
+
+@report_command
+@account_argument
+@as_of_option
+@known_at_option
+def payments(account: str | None, as_of: date | None, known_at: KnownAt | None, form: str) -> None:
+    """What is owed at year end, termination and overflow."""
+    _print(_open(account), reports.PAYMENTS, {"account": account}, form, When(as_of, known_at))
+
+
+@report_command
+@account_argument
+def adjustments(account: str | None, form: str) -> None:
+    """What the next bill must add for periods restated since."""
+    _print(_open(account), reports.ADJUSTMENTS, {"account": account}, form)
+
+
+@report_command
+@click.argument("facility", required=False, type=Name())
+@click.option("--reconcile", is_flag=True, help="Print only each facility's reconciliation.")
+def allocations(facility: str | None, reconcile: bool, form: str) -> None:
+    """Each facility's output, as shared out among accounts."""
+    ledger, filters = _open(None), {"facility": facility}
+    if facility and not reading.page(ledger, reports.ALLOCATIONS, filters, 1)[0]:
+        require(ledger, "facility", facility)
+    if not reconcile:
+        _print(ledger, reports.ALLOCATIONS, filters, form)
+    if not reconcile and form == "table":
+        click.echo()
+    if reconcile or form == "table":
+        _print(ledger, reports.RECONCILIATIONS, filters, form)
+
+
+@report_command
+@account_argument
+@today_option
+@click.option("--status", type=click.Choice(["open", "overdue", "met", "met_late"]))
+def deadlines(account: str | None, today: date | None, status: str | None, form: str) -> None:
+    """Bill credits, payments and true-ups, by their due dates."""
+    filters = {"account": account, "status": status}
+    _print(_open(account), reports.DEADLINES, filters, form, day=today)
+
+
+@report_command
+@account_argument
+def exceptions(account: str | None, form: str) -> None:
+    """Messages that are held or were rejected, and why."""
+    subject = account and f"account/{account}"
+    _print(_open(None), reports.EXCEPTIONS, {"subject": subject}, form)
+
+
+@report_command
+@account_argument
+def journal(account: str | None, form: str) -> None:
+    """Every movement of kWh and money, as balanced entries."""
+    _print(_open(account), reports.JOURNAL, {"account": account}, form)
+
+
+def require(ledger: Ledger, kind: str, name: str) -> None:
+    if not reading.has_subject(ledger, f"{kind}/{name}"):
+        raise Refused(f"the ledger has no {kind} {name}")
+
+
+def _open(account: str | None) -> Ledger:
+    ledger = open_ledger(create=False)
+    if account:
+        require(ledger, "account", account)
+    with ledger.database.session() as session:
+        if behind := ledger.log.lag(session, PROJECTIONS):
+            note(
+                f"The reports are {behind:,} events behind the log. If nothing is writing to it, "
+                "run the interrupted command again."
+            )
+    return ledger
+
+
+def _print(
+    ledger: Ledger,
+    report: Report,
+    filters: Filters,
+    form: str,
+    when: When = NOW,
+    day: date | None = None,
+) -> None:
+    show(
+        reading.items(ledger, report, filters, when, day), form, report.fields, LAYOUTS[report.name]
+    )

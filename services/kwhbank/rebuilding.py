@@ -1,0 +1,51 @@
+"""Make everything that is derived from the log again: snapshots and projections."""
+
+from collections.abc import Callable
+
+from kwhbank import followers
+from kwhbank.batch import edition_of
+from kwhbank.ledger import Ledger
+from kwhbank.store import schema, snapshots
+from kwhbank_domain.reference import KINDS, Reference
+from kwhbank_projections import tables
+from kwhbank_projections.sql import Row, Session
+
+
+def rebuild_projections(ledger: Ledger, progress: Callable[[], None] = lambda: None) -> None:
+    """Reports are incomplete until this returns. If it is interrupted, run it again."""
+    with ledger.database.session(write=True) as session:
+        # The tables are emptied and not dropped, so that grants on the views survive.
+        session.upsert(schema.COUNTERS, [(schema.PROJECTIONS, 0)])
+        for table in tables.TABLES:
+            session.execute(f"DELETE FROM {table.name}")
+    followers.catch_up(ledger, progress)
+
+
+def rebuild_snapshots(ledger: Ledger) -> None:
+    reference = Reference()
+    for kind in (*KINDS, "facility", "account"):
+        after = ""
+        while True:
+            with ledger.database.session(write=True) as session:
+                names = next(ledger.log.stream_names(session, f"{kind}/", after), [])
+                # Holding these rows keeps writers to the same subjects waiting until commit.
+                session.execute("UPDATE snapshots SET uses = uses WHERE stream IN ?", names)
+                session.upsert(schema.SNAPSHOTS, snapshot_rows(ledger, session, names, reference))
+                if kind == KINDS[-1] and not names:
+                    session.execute("UPDATE counters SET value = value + 1 WHERE name = 'edition'")
+                    reference = edition_of(0, snapshots.load_reference(session)).reference
+            if not names:
+                break
+            after = names[-1].partition("/")[2] + "\x01"
+
+
+def snapshot_rows(
+    ledger: Ledger, session: Session, names: list[str], reference: Reference
+) -> list[Row]:
+    """The snapshots that the log implies for some streams."""
+    rows = []
+    for subject, events in ledger.log.streams(session, names).items():
+        sql = "SELECT hash FROM stored_events WHERE notification_id = ?"
+        [(head,)] = session.rows(sql, events[-1].position)
+        rows.append(snapshots.row_of(snapshots.replay(subject, events), head, reference))
+    return rows

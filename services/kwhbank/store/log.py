@@ -1,0 +1,166 @@
+"""The event log: append in batches, read by stream or by position, and follow."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from time import perf_counter
+
+from kwhbank.errors import Conflict
+from kwhbank.store import codec
+from kwhbank.store.codec import Envelope, Logged
+from kwhbank.store.database import Database
+from kwhbank.store.schema import COUNTERS, EVENTS, SNAPSHOTS, counter
+from kwhbank_domain.events import Event, Recorded, reach_of
+from kwhbank_projections.sql import Row, Session
+
+PAGE = 4000
+_COLUMNS = "notification_id, originator_id, originator_version, state"
+
+
+@dataclass(frozen=True)
+class Advance:
+    """A follower's step, to be committed with the work that it did."""
+
+    follower: str
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Page:
+    events: list[Logged]
+    advance: Advance
+
+
+class Commit:
+    """Events and snapshots, encoded and hashed before the log's lock is taken."""
+
+    def __init__(self, by: str) -> None:
+        self.at, self.by = datetime.now(UTC), by
+        self.events: list[Row] = []
+        self.snapshots: list[Row] = []
+        self.topics: set[str] = set()
+
+    def add(self, stream: str, version: int, head: bytes, events: Sequence[Event]) -> bytes:
+        """Add events after a stream's `version` and hash. Returns the stream's new hash."""
+        last = len(events) - 1
+        for index, event in enumerate(events):
+            more = index < last and (
+                isinstance(event, Recorded) or not isinstance(events[index + 1], Recorded)
+            )
+            version += 1
+            topic, state = (
+                codec.topic_of(event),
+                codec.encode(Envelope(self.at, self.by, event, more)),
+            )
+            head = codec.chained(head, stream, version, topic, state)
+            reach, identity = reach_of(event).isoformat(), codec.identity_of(stream, event)
+            self.events.append((stream, version, topic, state, head, reach, identity))
+            self.topics.add(topic)
+        return head
+
+
+class Log:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self.locked_seconds = 0.0
+
+    def append(
+        self, commit: Commit, edition: int, new_edition: bool, advance: Advance | None
+    ) -> int:
+        """Store a commit that was decided on `edition` of the reference data. Returns the head.
+
+        The edition is checked under the lock. So an account is either stored before a new price,
+        where propagation will find it, or is decided again with that price.
+        """
+        with self.database.session(write=True) as session:
+            if advance:
+                self.advance(session, advance)
+            if not commit.events:
+                return self.head(session)
+            session.upsert(SNAPSHOTS, sorted(commit.snapshots))
+            self.database.lock_log(session)
+            locked_at = perf_counter()
+            if counter(session, "edition") != edition:
+                raise Conflict("the reference data changed")
+            if new_edition:
+                session.upsert(COUNTERS, [("edition", edition + 1)])
+            head = self.head(session)
+            rows = [(position, *row) for position, row in enumerate(commit.events, head + 1)]
+            session.insert(EVENTS, rows)
+        self.locked_seconds += perf_counter() - locked_at
+        return head + len(rows)
+
+    def head(self, session: Session) -> int:
+        return int(session.rows("SELECT max(notification_id) FROM stored_events")[0][0] or 0)
+
+    def by_identity(self, session: Session, identities: list[str]) -> dict[str, Logged]:
+        sql = f"SELECT identity, {_COLUMNS} FROM stored_events WHERE identity IN ?"
+        return {row[0]: codec.decode(*row[1:]) for row in session.rows(sql, identities)}
+
+    def streams(
+        self, session: Session, streams: list[str], beyond: date = date.min
+    ) -> dict[str, list[Logged]]:
+        """Each stream's events in order: all of them, or those that reach beyond a date."""
+        found: dict[str, list[Logged]] = {stream: [] for stream in streams}
+        rows = session.rows(
+            f"SELECT {_COLUMNS} FROM stored_events WHERE originator_id IN ? AND reach > ?",
+            streams,
+            "" if beyond == date.min else beyond.isoformat(),
+        )
+        for row in sorted(rows):
+            found[row[1]].append(codec.decode(*row))
+        return found
+
+    def stream_names(
+        self, session: Session, prefix: str = "", first: str = "", size: int = 100
+    ) -> Iterator[list[str]]:
+        """In pages, the streams under a prefix such as `account/`, from the name `first`."""
+        least, before = prefix + first, prefix[:-1] + "0" if prefix else "\U0010ffff"
+        sql = (
+            "SELECT originator_id FROM stored_events WHERE originator_id >= ? AND originator_id < ? "
+            "AND originator_version = 1 ORDER BY originator_id LIMIT ?"
+        )
+        while names := [name for (name,) in session.rows(sql, least, before, size)]:
+            yield names
+            least = names[-1] + "\x01"
+
+    def page(self, follower: str, topics: Sequence[str] = (), size: int = PAGE) -> Page | None:
+        """A follower's next events, or None if it is up to date. No decision is cut in two."""
+        with self.database.session() as session:
+            start, head = counter(session, follower), self.head(session)
+            if start >= head:
+                return None
+            stop = head if start + size >= head else self._decision_end(session, start + size)
+        with self.database.plain_errors():
+            found = self.database.recorder.select_notifications(
+                start + 1, stop - start, stop, list(topics)
+            )
+        events = [
+            codec.decode(each.id, str(each.originator_id), each.originator_version, each.state)
+            for each in found
+        ]
+        return Page(events, Advance(follower, start, stop))
+
+    def advance(self, session: Session, step: Advance) -> None:
+        """Move a follower on, unless another copy of it has done this work."""
+        if step.start == 0:
+            session.execute(
+                "INSERT INTO counters VALUES (?, 0) ON CONFLICT DO NOTHING", step.follower
+            )
+        sql = "UPDATE counters SET value = ? WHERE name = ? AND value = ?"
+        if not session.execute(sql, step.stop, step.follower, step.start):
+            raise Conflict(f"{step.follower} has moved on")
+
+    def lag(self, session: Session, follower: str) -> int:
+        return self.head(session) - counter(session, follower)
+
+    def _decision_end(self, session: Session, position: int) -> int:
+        sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id >= ? ORDER BY 1 LIMIT ?"
+        size = 8
+        while rows := session.rows(sql, position, size):
+            for row in rows:
+                if not codec.decode(*row).envelope.more:
+                    return int(row[0])
+            position, size = rows[-1][0] + 1, min(PAGE, size * 8)
+        return position - 1

@@ -1,0 +1,83 @@
+"""Aggregates as last stored, and from further back when a late fact needs it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from msgspec import DecodeError, msgpack
+from msgspec.structs import replace
+
+from kwhbank.errors import Refused
+from kwhbank.store.codec import Logged
+from kwhbank.store.log import Log
+from kwhbank_domain import aggregate, reference
+from kwhbank_domain.aggregate import Aggregate
+from kwhbank_projections.sql import Row, Session
+
+LOOK_BACK = timedelta(days=70)  # holds the end of a period before the one touched, as a rule
+WHOLE_AT_ONCE = 100
+
+_encode = msgpack.Encoder().encode
+_decode = msgpack.Decoder(Aggregate).decode
+
+
+class Snapshot(NamedTuple):
+    state: Aggregate
+    head: bytes  # the hash of the stream's last event
+
+
+def row_of(state: Aggregate, head: bytes, shared: reference.Reference) -> Row:
+    state = aggregate.trimmed(state)
+    uses = "\t".join(sorted(aggregate.uses(state, shared)))
+    return state.subject, head, uses, _encode(state)
+
+
+def load(session: Session, subjects: list[str]) -> dict[str, Snapshot]:
+    sql = "SELECT stream, hash, state FROM snapshots WHERE stream IN ?"
+    found = _decoded(session.rows(sql, subjects))
+    return {each: found.get(each) or Snapshot(Aggregate(each), b"") for each in subjects}
+
+
+def load_reference(session: Session) -> dict[str, Aggregate]:
+    sql = "SELECT stream, hash, state FROM snapshots WHERE stream > ? AND stream < ?"
+    rows = [row for kind in reference.KINDS for row in session.rows(sql, f"{kind}/", f"{kind}0")]
+    return {subject: snapshot.state for subject, snapshot in _decoded(rows).items()}
+
+
+def users(session: Session, after: str, size: int) -> list[tuple[str, list[str]]]:
+    """A page of subjects, each with the reference subjects that it uses."""
+    sql = "SELECT stream, uses FROM snapshots WHERE stream > ? ORDER BY stream LIMIT ?"
+    return [(stream, uses.split("\t")) for stream, uses in session.rows(sql, after, size)]
+
+
+def rewound(
+    log: Log, session: Session, floors: Mapping[str, date], latest: Mapping[str, Snapshot]
+) -> Iterator[Aggregate]:
+    """Load subjects again, each with its floor at or below a date."""
+    whole = [subject for subject, floor in floors.items() if floor == date.min]
+    by_start = defaultdict(list)
+    for subject, floor in floors.items():
+        if floor > date.min:
+            by_start[(floor - LOOK_BACK).replace(day=1)].append(subject)
+    for start, subjects in by_start.items():
+        for subject, events in log.streams(session, subjects, start).items():
+            state = aggregate.trimmed(replay(subject, events), floors[subject])
+            if aggregate.horizon(state, state.floor) >= start:
+                yield replace(state, version=latest[subject].state.version)
+            else:
+                whole.append(subject)
+    for index in range(0, len(whole), WHOLE_AT_ONCE):
+        for subject, events in log.streams(session, whole[index : index + WHOLE_AT_ONCE]).items():
+            yield aggregate.trimmed(replay(subject, events), floors[subject])
+
+
+def replay(subject: str, events: Iterable[Logged]) -> Aggregate:
+    return aggregate.evolve(Aggregate(subject), [each.envelope.event for each in events])
+
+
+def _decoded(rows: Iterable[Row]) -> dict[str, Snapshot]:
+    try:
+        return {stream: Snapshot(_decode(state), head) for stream, head, state in rows}
+    except DecodeError as error:
+        raise Refused(f"a snapshot cannot be read ({error}): run `kwhbank rebuild`") from error
