@@ -37,20 +37,31 @@ def take(
 
 
 def batches(submissions: Iterable[Submission]) -> Iterator[list[Submission]]:
-    """A bill starts a new batch if what came before it has yet to reach its account."""
+    """Cut a stream into transactions. Propagate after each one whose topics call for it.
+
+    Rates, prices and facilities reach accounts out of turn, so they never share a batch with a
+    bill: it must cover what came before it, and not what came after.
+    """
     batch: list[Submission] = []
-    size, shared = 0, False
+    size, seen = 0, set[str]()
     for submission in submissions:
-        message = submission.message if isinstance(submission, Received) else None
-        waits = shared and message is not None and isinstance(message.data, BillIssued)
-        if waits or len(batch) >= BATCH or size >= BATCH_BYTES:
+        sort = _sort(submission)
+        if len(seen | sort) > 1 or len(batch) >= BATCH or size >= BATCH_BYTES:
             yield batch
-            batch, size, shared = [], 0, False
+            batch, size, seen = [], 0, set()
         batch.append(submission)
         size += len(submission.raw)
-        shared = shared or (message is not None and kind_of(message.subject) != "account")
+        seen |= sort
     if batch:
         yield batch
+
+
+def _sort(submission: Submission) -> set[str]:
+    if not isinstance(submission, Received):
+        return set()
+    if isinstance(submission.message.data, BillIssued):
+        return {"bill"}
+    return set() if kind_of(submission.message.subject) == "account" else {"shared"}
 
 
 def _held_since(ledger: Ledger, position: int) -> int:
