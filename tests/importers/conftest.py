@@ -6,7 +6,6 @@ from tests.importers.support import dry_run
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("KWHBANK_DATABASE", raising=False)
 
 
 @pytest.fixture

@@ -30,6 +30,8 @@ SAVED = {
     "titles and totals": f"Net metering,,\n,,,\n{CLEAN},,,,,\nTotal,,,,2112.5,740\nPage 1 of 1\n",
     "an unlabelled total": f"{CLEAN},,,,2112.5,740\n",
     "a subtotal": f"{CLEAN}007 Total,,,,2112.5,740\n",
+    "a total with its account": f"{CLEAN}007,M1,Total,,2112.5,740\n",
+    "a total with its dates": f"{CLEAN}007 Total,M1,2025-01-01,2025-03-01,2112.5,740\n",
     "a repeated header": table(HEADER, [ROWS[0], HEADER, ROWS[1]]),
     "a repeated row": table(HEADER, [*ROWS, ROWS[0]]),
     "newest first": table(HEADER, ROWS[::-1]),
@@ -100,6 +102,7 @@ def test_a_workbook_keeps_dates_fractions_and_leading_zeros_and_skips_its_notes(
         ("8,M,2025-01-01,2025-02-01,1e12,0", "absurd"),
         ("8,M,2025-01-01,2025-02-01,1,234,0", "more cells than the header"),
         ("8,M,2025-02-30,2025-03-30,5,0", "is not a date"),
+        ("007,M1,2015-01-01,2025-03-01,5,0", "more than a year"),
         ("8,M,,,5,0", "the cell is empty"),
         ("8,M,2025-02-01,2025-01-01,5,0", "ends before it starts"),
         (",M,2025-01-01,2025-02-01,5,0", "account: the cell is empty"),
@@ -199,6 +202,23 @@ def test_read_dates_alone_do_not_stretch_a_month_over_a_missing_row(read):
     run = read(table("read date,net kWh", [f"2025-{day},9" for day in days]), *ONE_METER)
     assert [start[5:] for start, *_ in run.reads] == ["01-10", "02-11", "05-11"]
     assert "line 5: no neighbouring row" in run.said
+
+
+def test_a_length_in_days_is_never_taken_for_an_inclusive_end(read):
+    run = read("start,days,net kWh\n2025-01-01,30,5", *ONE_METER)
+    assert run.reads == [("2025-01-01", "2025-01-31", 5, 0)]
+
+
+def test_each_account_can_have_a_section_under_its_own_title(read):
+    section = "Account: {0}\nMeter: M{0}\nstart,end,net kWh\n2025-01-01,2025-02-01,{0}\n\n"
+    run = read("".join(section.format(n) for n in range(1, 100)))
+    assert [(e["subject"], e["data"]["meter"], e["data"]["delivered_kwh"]) for e in run.events] == [
+        (f"account/{n}", f"M{n}", f"{n}.000") for n in range(1, 100)
+    ]
+
+
+def test_a_column_with_no_unit_takes_that_of_its_neighbour(read):
+    assert read(f"start,end,Import (Wh),Export\n{JANUARY},5000,300", *ONE_METER).totals == (5, 0.3)
 
 
 def test_a_table_of_accounts_opens_them_with_their_balances(read):

@@ -53,7 +53,7 @@ def damaged(text, chance):
 def check(run):
     """An exception fails the test by itself."""
     assert run.status in (0, 1)
-    assert run.events if run.status == 0 else "problem" in run.said
+    assert run.events if run.status == 0 else "problem:" in run.said
     assert all(start < end and min(flows) >= 0 for start, end, *flows in run.reads)
 
 

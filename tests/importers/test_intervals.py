@@ -177,6 +177,12 @@ def test_times_that_look_like_ends_are_not_taken_for_starts(read):
     assert read(text, *IN_DENVER, "--map", "Time stamp=end").totals == (744, 0)
 
 
+def test_a_read_date_on_daily_rows_can_be_either_end_of_the_day(read):
+    text = table("Read date,kWh", [f"{a:%F},1" for a, _ in january(1440)])
+    assert read(text, *ONE_METER, "--partial").events == []
+    assert read(text, *ONE_METER, "--map", "Read date=start").totals == (31, 0)
+
+
 def test_hours_numbered_1_to_24_end_on_their_number(read):
     text = table("Date,Hour ending,kWh", [f"{a:%F},{a.hour + 1},1" for a, _ in january()])
     assert read(text, *IN_DENVER).reads == [("2025-01-01", "2025-02-01", 744, 0)]

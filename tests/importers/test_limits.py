@@ -1,6 +1,7 @@
 import io
 import zipfile
 
+import openpyxl
 import pytest
 
 from kwhbank.importers import files, spool
@@ -54,6 +55,20 @@ def test_the_limits_on_size_hold_at_their_edge(read, monkeypatch, limit, content
     assert read(content, *IN_DENVER).status == 0
     monkeypatch.setattr(files, limit, len(TABLE) - 1)
     assert "limit" in read(content, *IN_DENVER).said
+
+
+def test_a_workbook_cannot_declare_entities_either(read):
+    book = openpyxl.Workbook()
+    book.active.append(["start", "end", "net kWh"])
+    book.active.append(["2025-01-01", "2025-02-01", 5])
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    assert read(zipped(parts), *IN_DENVER).totals == (5, 0)
+    sheet = parts["xl/worksheets/sheet1.xml"].replace("<v>5</v>", "<v>&a;</v>")
+    parts["xl/worksheets/sheet1.xml"] = f'<!DOCTYPE worksheet [<!ENTITY a "7">]>{sheet}'
+    run = read(zipped(parts), *IN_DENVER)
+    assert (run.status, run.events) == (1, [])
 
 
 def test_a_refused_member_of_a_zip_does_not_lose_the_others(read):

@@ -33,6 +33,17 @@ def test_reverse_means_received_and_an_unknown_direction_is_an_error(read):
     assert 'line 3: flow direction: "SIDEWAYS" is not a known direction' in run.said
 
 
+def test_a_bad_export_row_does_not_pass_for_nothing_received(read):
+    run = read(f"start,end,type,kWh\n{JANUARY},Import,500\n{JANUARY},Export,n/a", *ONE_METER)
+    assert (run.status, run.events) == (1, [])
+
+
+def test_a_second_reading_near_the_first_on_one_date_is_no_new_meter(read):
+    text = "date,reading\n2025-01-01,5000\n2025-02-01,5100\n2025-02-01,5110\n2025-03-01,5200"
+    run = read(text, *ONE_METER)
+    assert (run.status, run.events) == (1, [])
+
+
 def test_an_extra_column_is_ignored(read):
     text = f"start,end,Temperature,import kWh,export kWh\n{JANUARY},31,5,3"
     assert read(text, *ONE_METER).totals == (5, 3)

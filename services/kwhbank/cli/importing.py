@@ -1,13 +1,15 @@
 """`kwhbank import`: spreadsheets and portal downloads."""
 
 import codecs
-import json
-import sys
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from kwhbank.cli.ingest import files_argument, record, sum_up, total_size
+from kwhbank.cli.options import Name, database_option, note, open_ledger
+from kwhbank.cli.progress import progress
 
 if TYPE_CHECKING:
     from kwhbank.importers.time_of_use import Schedule
@@ -63,11 +65,9 @@ def _schedule(_: click.Context, __: click.Parameter, path: Path | None) -> "Sche
 
 
 @click.command("import", short_help="Record meter reads and accounts from CSV, xlsx or XML.")
-@click.argument(
-    "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, allow_dash=True)
-)
-@click.option("--account", metavar="ID", help="The account, or the one to pick from a file.")
-@click.option("--meter", metavar="ID", help="The meter.  [default: the designated meter]")
+@files_argument
+@click.option("--account", type=Name(), help="The account, or the one to pick from a file.")
+@click.option("--meter", type=Name(), help="The meter.  [default: the designated meter]")
 @click.option(
     "--time-zone",
     "zone",
@@ -109,6 +109,7 @@ def _schedule(_: click.Context, __: click.Parameter, path: Path | None) -> "Sche
 )
 @click.option("--encoding", metavar="NAME", callback=_encoding, help="A code page, such as cp1251.")
 @click.option("--dry-run", is_flag=True, help="Print the messages as JSON Lines and store nothing.")
+@database_option
 def import_files(files: tuple[str, ...], **options: Any) -> None:
     """Record meter reads and accounts from CSV, xlsx, Green Button XML or zip files.
 
@@ -118,7 +119,27 @@ def import_files(files: tuple[str, ...], **options: Any) -> None:
     from kwhbank.importers.job import Job
     from kwhbank.importers.run import messages
 
-    job = Job(**options, tell=lambda kind, remark: click.echo(f"{kind}: {remark}", err=True))
-    for _, event in messages(files, job, lambda subjects: {}):
-        click.echo(json.dumps(event))
-    sys.exit(1 if job.failed else 0)
+    job = Job(**options, tell=lambda kind, remark: note(f"{kind}: {remark}"))
+    ledger = open_ledger(create=not job.dry_run)
+    size_bytes, read_bytes = total_size(files), 0
+    # Half of the work is reading the files, and half is adding up each account.
+    with progress("Importing", size_bytes and 2 * size_bytes) as report:
+
+        def on_read(more_bytes: int) -> None:
+            nonlocal read_bytes
+            read_bytes += more_bytes
+            report(min(read_bytes, size_bytes or 0))
+
+        job.on_read = on_read
+        job.on_account = lambda share: report(int((1 + share) * (size_bytes or 0)))
+        submissions = messages(files, job, ledger.messages)
+        if job.dry_run:
+            for submission in submissions:
+                click.echo(submission.raw)
+        else:
+            tally = record(ledger, submissions)
+    if not job.dry_run:
+        sum_up(tally)
+    if job.failed:
+        note("What is named in each problem above was left out. Correct it and import again.")
+        click.get_current_context().exit(1)

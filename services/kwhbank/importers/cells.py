@@ -9,7 +9,7 @@ from kwhbank.importers.job import quoted
 
 T = TypeVar("T")
 
-_MAX_REMEMBERED = 40_000
+MAX_REMEMBERED = 40_000
 _INVISIBLE = dict.fromkeys([0, 0x1A, 0x200B, 0x200E, 0x200F, 0xFEFF]) | {0xDCA0: " "}
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x"}
 _NO = {"no", "n", "false", "f", "0", "0.0", ""}
@@ -23,7 +23,7 @@ class Memo(dict[str, T], Generic[T]):
         self._parse, self._column = parse, column
 
     def __missing__(self, cell: str) -> T:
-        if len(self) >= _MAX_REMEMBERED:
+        if len(self) >= MAX_REMEMBERED:
             self.clear()
         try:
             value = self[cell] = self._parse(clean(cell))

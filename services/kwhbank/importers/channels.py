@@ -8,12 +8,11 @@ from kwhbank.importers.columns import ENERGY
 from kwhbank.importers.dates import DAY, HOUR
 from kwhbank.importers.job import Job, Refusal, at
 from kwhbank.importers.numbers import KWH
-from kwhbank.importers.registers import Span, register_spans
+from kwhbank.importers.registers import FACTORS, Span, register_spans
 from kwhbank.importers.spool import Form, Role, SpooledRow
 
 # Under this average, the same numbers in Wh would be less than any house draws.
 _SURELY_KWH_BELOW_KW = 20
-_FACTORS = {Role("multiplier"), Role("dials")}  # Only registers in kWh have them.
 
 
 @dataclass
@@ -49,7 +48,7 @@ def channels_of(rows: list[SpooledRow], form: Form, section: int, job: Job) -> I
         channel = Channel(role.kind, role.period, spans, form, name, section, bool(role.register))
         if spans and role.kind != "demand" and not form.mapped:
             _check_not_register(channel)
-        if spans and role.kind != "demand" and form.unitless and not _FACTORS & set(form.roles):
+        if spans and role.kind != "demand" and form.unitless and not set(FACTORS) & set(form.roles):
             _check_unit(channel)
         yield channel
 

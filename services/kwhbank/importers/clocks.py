@@ -37,6 +37,13 @@ class Clock:
         """The first instant at which the clock shows this time, or has passed it."""
         return wall - self._offsets[bisect_right(self._walls, wall) // 2]
 
+    def steady(self, wall: int) -> tuple[int, int, int]:
+        """The wall times, about this one, between which one offset holds; and that offset."""
+        number = bisect_right(self._walls, wall) // 2
+        since = self._walls[2 * number - 1] if number else 0
+        until = self._walls[2 * number] if number < len(self._changes) else 2**62
+        return since, until, self._offsets[number]
+
     def start(self, wall: int, seen: Counter[int]) -> int | None:
         """None in the skipped hour. In the repeated one, each time's second row is the later."""
         number, inside = divmod(bisect_right(self._walls, wall), 2)

@@ -14,7 +14,7 @@ from kwhbank.importers.numbers import decimal_mark
 from kwhbank.importers.sheets import Sheet
 from kwhbank.importers.spool import SpooledRow
 
-_ENOUGH_DATES = 100
+_ENOUGH_DATES = 40
 _TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:[1-5]\d|:0[1-9]")
 _TWELVE_HOURS = re.compile(r"\d ?[ap]m\b", re.IGNORECASE)
 

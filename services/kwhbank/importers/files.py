@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 from kwhbank.importers.job import Refusal
 
@@ -40,8 +40,18 @@ class Document(NamedTuple):
     zipped: bool = False
 
 
+class _Watched(io.FileIO):
+    def __init__(self, path: Path, on_read: Callable[[int], None]) -> None:
+        super().__init__(path)
+        self._on_read = on_read
+
+    def readinto(self, buffer: Any) -> int:
+        self._on_read(size_bytes := super().readinto(buffer) or 0)
+        return size_bytes
+
+
 @contextmanager
-def documents(path: str) -> Iterator[list[Document]]:
+def documents(path: str, on_read: Callable[[int], None]) -> Iterator[list[Document]]:
     with ExitStack() as stack:
         real = Path(path)
         if path == "-" or (real.exists() and not real.is_file()):
@@ -49,11 +59,12 @@ def documents(path: str) -> Iterator[list[Document]]:
             real = stack.enter_context(_copy(source))
         if real.stat().st_size > MAX_FILE_BYTES:
             raise Refusal(f"it is over the limit of {MAX_FILE_BYTES // 10**9} GB; split it")
-        whole = Document("standard input" if path == "-" else path, lambda: real.open("rb"))
+        name = "standard input" if path == "-" else path
+        whole = Document(name, lambda: io.BufferedReader(_Watched(real, on_read)))
         if kind_of(whole, None) != "zip":
             yield [whole]
             return
-        archive = stack.enter_context(zipfile.ZipFile(real))
+        archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(whole.open())))
         _check_archive(archive, MAX_UNZIPPED_BYTES)
         yield [
             Document(f"{whole.name}/{member.filename}", partial(archive.open, member), zipped=True)

@@ -61,6 +61,8 @@ def _with_sign_settled(channel: Channel, job: Job) -> list[Span]:
         # An inverter draws a little at night.
         if energy and energy < 0 and not (channel.kind == "produced" and end - start <= 3600):
             cause = "is negative" if sign > 0 else "is positive, where other rows are negative"
+            if channel.kind == "delivered":
+                cause += f'; if it is net energy, give --map "{channel.name}=net"'
             job.problem(at(place, line), f'"{channel.name}" {cause}')
             energy = None
         spans.append((start, end, energy, estimated, line, place))

@@ -5,28 +5,23 @@ duplicate. Any other gets a new id and a later time, and so restates.
 """
 
 import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import count
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
+from kwhbank.decoding import Received, decode
 from kwhbank.importers.job import Draft
 from kwhbank_domain import facts as f
 from kwhbank_domain.precedence import retracted
-from kwhbank_domain.validation import validate
 
 SOURCE = "kwhbank/import"
-CloudEvent = dict[str, Any]
-Lookup = Callable[[Sequence[str]], Mapping[str, Sequence[f.Message]]]
+Lookup = Callable[[list[str]], Mapping[str, Sequence[f.Message]]]
 F = TypeVar("F", bound=f.Data)
-
-_KINDS: dict[str, type[f.MeterRead | f.MeterReplaced | f.AccountOpened]] = {
-    f.type_name(kind): kind for kind in (f.MeterRead, f.MeterReplaced, f.AccountOpened)
-}
 
 
 class History:
@@ -44,29 +39,19 @@ class History:
             if message.source == SOURCE:
                 self._imported[_topic(message.data)].append(message)
 
-    def identify(self, draft: Draft, now: datetime) -> CloudEvent:
+    def identify(self, draft: Draft, now: datetime) -> f.Message:
         """Raises ValueError for a draft that the ledger would reject."""
-        subject, fact = f"account/{draft.account}", msgspec.convert(draft.data, _KINDS[draft.type])
-        rivals = [m for m in self._imported[_topic(fact)] if _overlap(m.data, fact)]
-        if rivals and rivals[-1].data == fact:
-            message = rivals[-1]
-        else:
-            content = json.dumps([subject, draft.type, draft.data], sort_keys=True)
-            digest = hashlib.sha256(content.encode()).hexdigest()[:20]
-            free = (f"{digest}-{n}" for n in count(1) if f"{digest}-{n}" not in self._ids)
-            time = max(now, rivals[-1].time + timedelta(milliseconds=1)) if rivals else now
-            message = f.Message(SOURCE, next(free), time, subject, fact)
-            validate(message)
-            self._standing[type(fact)].append(fact)
-        return {
-            "specversion": "1.0",
-            "source": SOURCE,
-            "id": message.id,
-            "time": message.time.astimezone(UTC).isoformat().replace("+00:00", "Z"),
-            "type": draft.type,
-            "subject": subject,
-            "data": draft.data,
-        }
+        message = _decoded(draft, now)
+        rivals = [m for m in self._imported[_topic(message.data)] if _overlap(m.data, message.data)]
+        if rivals and rivals[-1].data == message.data:
+            return rivals[-1]
+        self._standing[type(message.data)].append(message.data)
+        identities = (f"{message.id}-{n}" for n in count(1))
+        return replace(
+            message,
+            id=next(identity for identity in identities if identity not in self._ids),
+            time=max(now, rivals[-1].time + timedelta(milliseconds=1)) if rivals else now,
+        )
 
     def facts(self, kind: type[F]) -> list[F]:
         """Oldest first, so that the last about a thing is the one that stands."""
@@ -107,6 +92,17 @@ class History:
 
     def _swaps(self) -> dict[str, f.MeterReplaced]:
         return {swap.meter: swap for swap in self.facts(f.MeterReplaced)}
+
+
+def _decoded(draft: Draft, now: datetime) -> f.Message:
+    """Its id is a digest of what it says, so that dry runs on other ledgers cannot conflict."""
+    content = {"type": draft.type, "subject": f"account/{draft.account}", "data": draft.data}
+    digest = hashlib.sha256(msgspec.json.encode(content, order="sorted")).hexdigest()[:20]
+    event = {"specversion": "1.0", "source": SOURCE, "id": digest, "time": now} | content
+    submission = decode(msgspec.json.encode(event), draft.place)
+    if not isinstance(submission, Received):
+        raise ValueError(submission.detail)
+    return submission.message
 
 
 def _topic(fact: f.Fact) -> tuple[type, str]:

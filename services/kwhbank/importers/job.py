@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
+from kwhbank.decoding import printable
 from kwhbank.importers.time_of_use import Schedule
 
 MAX_REMARKS = 1_000
@@ -41,6 +42,8 @@ class Job:
     encoding: str | None = None
     schedule: Schedule | None = None
     tell: Callable[[str, str], None] = lambda kind, remark: None
+    on_read: Callable[[int], None] = lambda size_bytes: None
+    on_account: Callable[[float], None] = lambda share_done: None
 
     remarks: Counter[str] = field(default_factory=Counter, init=False)
     renamed: set[str] = field(default_factory=set, init=False)
@@ -56,7 +59,7 @@ class Job:
     def refuse(self, place: str, refusal: Refusal) -> None:
         """That a whole file is left out is told however much has been told before."""
         self.remarks["refusal"] += 1
-        self.tell("problem", f"{at(place, refusal.line)}: {refusal}")
+        self.tell("problem", printable(f"{at(place, refusal.line)}: {refusal}"))
 
     @property
     def failed(self) -> bool:
@@ -81,7 +84,7 @@ class Job:
         self.remarks[kind] += 1
         if self.remarks[kind] <= MAX_REMARKS:
             self._told.add(remark)
-            self.tell(kind, remark)
+            self.tell(kind, printable(remark))
 
 
 def at(place: str, line: int | None) -> str:
@@ -89,5 +92,4 @@ def at(place: str, line: int | None) -> str:
 
 
 def quoted(text: str) -> str:
-    text = "".join(letter if letter.isprintable() else "\ufffd" for letter in text[:81])
     return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'

@@ -16,7 +16,7 @@ from kwhbank.importers.sheets import Sheet
 from kwhbank.importers.spool import Form, Series, Spool
 
 _NUMBERS = ENERGY | {"multiplier", "dials", "demand"}
-_TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
+_TOTAL = re.compile(r"(.* |sub-?)?totals?( for .*)?:?", re.IGNORECASE)
 _Readers = list[tuple[int, Memo[int | None]]]
 
 
@@ -32,8 +32,7 @@ class ReadTable:
         spool: Spool,
         job: Job,
     ) -> None:
-        self.series: list[Series] = []
-        self.lost_export = False
+        self._lost_export = False
         self._place, self._titles, self._spool, self._job = sheet.name, titles, spool, job
         self._chosen = chosen = choose(columns)
         self.times, self.numbers = self._having(TIMES), self._having(_NUMBERS)
@@ -48,11 +47,9 @@ class ReadTable:
         names = {" ".join(column.words) for column in columns}
         american = bool(names & {"esiid", "duration"}) or {"type", "start time"} <= names
         self._conventions = Conventions(sheet, line, self.times, self.numbers, job, american)
-        self._when = (
-            RowTimes({n: chosen[n] for n in self.times}, self._conventions.day_first)
-            if chosen
-            else None
-        )
+        inclusive = "inclusive-ends" in job.assumed
+        timing = {n: chosen[n] for n in self._having(TIMES | {"duration"})}
+        self._when = RowTimes(timing, self._conventions.day_first, inclusive) if chosen else None
         flags = {"estimated": is_estimate, "notes": mentions_estimate}
         self._flags = [
             (n, Memo(flags[column.role.kind], column.name))
@@ -64,16 +61,21 @@ class ReadTable:
     def _having(self, kinds: set[str]) -> list[int]:
         return [n for n, column in self._chosen.items() if column.role.kind in kinds]
 
-    def begin_section(self) -> None:
-        """The header has come again, perhaps over another channel of the same days."""
-        if self._sections_differ:
-            self._section += 1
-            self._targets = {}
+    def begin_section(self, titles: dict[str, str]) -> None:
+        """The header has come again, perhaps over another meter or channel of the same days."""
+        self._titles, self._targets = titles, {}
+        self._section += self._sections_differ
+
+    def finished(self) -> list[Series]:
+        for form, _ in self._forms.values():
+            form.lost_export = self._lost_export
+            form.exact_ends = bool(self._when and self._when.exact_ends)
+        return [series for series in self._by_name.values() if series.waiting or series.spooled]
 
     def add(self, line: int, cells: Sequence[str]) -> None:
         if self._when is None:
             raise ValueError
-        start, end, utc = self._when(cells)
+        start, end, utc = self._when.of(cells)
         key = self._key(cells)
         if key not in self._targets:
             self._targets[key] = self._target(cells)
@@ -97,14 +99,14 @@ class ReadTable:
             if (kind, direction) == ("notes", "received") or (
                 kind == "direction" and direction != "delivered"
             ):
-                self.lost_export = True
+                self._lost_export = True
 
     def is_blank_interval(self, cells: Sequence[str]) -> bool:
         """Portals leave these for the hour that clocks skip. Any other shows as missing."""
         if self._when is None:
             return True
         try:
-            start, end, _ = self._when(cells)
+            start, end, _ = self._when.of(cells)
         except ValueError:
             return False
         short = any((time or 0) % 86400 for time in (start, end))
@@ -134,7 +136,6 @@ class ReadTable:
         name = said.get("account"), said.get("meter"), form, self._section
         if name not in self._by_name:
             self._by_name[name] = Series(*name)
-            self.series.append(self._by_name[name])
         return self._by_name[name], readers
 
     def _form(self, direction: str, unit: str) -> tuple[Form, _Readers]:

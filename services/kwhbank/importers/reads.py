@@ -57,9 +57,13 @@ def _swaps(
     """One meter's data stops where that of a meter the ledger does not know begins."""
     added = {fact.meter for fact in history.facts(MeterAdded)}
     known = history.meters()
+
+    def age(meter: str) -> tuple[bool, bool]:
+        return not history.swap_was_imported(meter), meter not in known
+
     ordered = sorted(
         (meter for meter in meters if meter not in added),
-        key=lambda m: (meters[m][0].start, meters[m][0].first, meters[m][-1].end, m not in known),
+        key=lambda m: (meters[m][0].start, meters[m][0].first, meters[m][-1].end, age(m)),
     )
     for old, new in pairwise(ordered):
         last, first = meters[old][-1], meters[new][0]

@@ -10,6 +10,7 @@ from kwhbank.importers.spool import Form, Role, SpooledRow
 # start, end, energy, estimated, line, file. The energy is None where it is in doubt.
 Span = tuple[int, int, int | None, bool, int, str]
 
+FACTORS = (Role("multiplier"), Role("dials"))
 _SIGNED = ("net", "net_export")
 
 
@@ -26,7 +27,7 @@ def register_spans(rows: list[SpooledRow], form: Form, role: Role, job: Job) -> 
         _check_same_day(ordered, column, form, job)
     spans: list[Span] = []
     for earlier, row, previous in steps:
-        multiplier, dials = (row[at_role[r]] if r in at_role else None for r in _FACTORS)
+        multiplier, dials = (row[at_role[r]] if r in at_role else None for r in FACTORS)
         energy: int | None
         try:
             turned = _advance(previous, row[column], dials and dials // KWH, role.kind, name)
@@ -50,9 +51,6 @@ def register_spans(rows: list[SpooledRow], form: Form, role: Role, job: Job) -> 
             f'give --map "{name}={role.kind}"'
         )
     return _with_swaps_added(spans, steps, column) if role.register == "present" else spans
-
-
-_FACTORS = (Role("multiplier"), Role("dials"))
 
 
 def _advance(previous: int, present: int, dials: int | None, kind: str, name: str) -> int:
@@ -88,10 +86,12 @@ def _kwh(energy: int) -> str:
 
 def _check_same_day(rows: list[SpooledRow], column: int, form: Form, job: Job) -> None:
     for earlier, row in pairwise(rows):
-        if earlier[1] == row[1] and earlier[column] != row[column]:
-            job.note(
-                at(form.place, row[0]), "a second reading on one date is taken as a new meter's"
-            )
+        if earlier[1] != row[1] or earlier[column] == row[column]:
+            continue
+        if 2 * row[column] > earlier[column]:
+            cause = f"it differs from line {earlier[0]}; name a new meter in a Meter column"
+            raise Refusal(cause, row[0])
+        job.note(at(form.place, row[0]), "a low second reading on one date is a new meter's")
 
 
 def _with_swaps_added(

@@ -3,12 +3,16 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 
-from kwhbank.importers.cells import Memo
+from kwhbank.importers.cells import MAX_REMEMBERED, Memo
 from kwhbank.importers.dates import DAY, HOUR, RANGE, Moment, date_of, parse_moment, parse_month
 from kwhbank.importers.headers import Chosen
 from kwhbank.importers.job import Refusal, quoted
 
+Times = tuple[int | None, int | None, bool]
+
+_LONGEST = 400 * DAY
 _LENGTHS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
 _DURATION = re.compile(r"(\d{1,6})(?:\.0+)? ?(?:(s|m|h|d)(?:ec|econd|in|inute|r|our|ay)?s?)?")
 
@@ -16,8 +20,10 @@ _DURATION = re.compile(r"(\d{1,6})(?:\.0+)? ?(?:(s|m|h|d)(?:ec|econd|in|inute|r|
 class RowTimes:
     """Gives a row's start and end in seconds, and whether they are UTC. One may be None."""
 
-    def __init__(self, chosen: Chosen, day_first: Callable[[], bool]) -> None:
-        self._day_first = day_first
+    def __init__(self, chosen: Chosen, day_first: Callable[[], bool], inclusive: bool) -> None:
+        self._day_first, self._inclusive = day_first, inclusive
+        self._key, self._known = itemgetter(*chosen), dict[object, Times]()
+        self.exact_ends = False  # Some end is a moment, and cannot be a last day.
         at = {column.role.kind: n for n, column in chosen.items()}
 
         def first(*kinds: str) -> int | None:
@@ -31,11 +37,13 @@ class RowTimes:
         if starts is None and ends is None:
             self._start, self._start_time = first("date"), first("time")
             self.stamp = chosen[at.get("time", at.get("date", 0))].name
+        elif starts is None and self._duration is None and _is_read_date(chosen, ends):
+            self.stamp = chosen[ends or 0].name
         elif "time" in at and self._start_time is None and self._start is not None:
             self._start_time = at["time"]
         elif "time" in at and self._end_time is None and self._end is not None:
             self._end_time = at["time"]
-        self._date = None if self.stamp else first("date")
+        self._date = first("date")
         self.once = self._duration is None and self._period is None and None in (starts, ends)
         self._utc = any({"utc", "gmt"} & set(column.words) for column in chosen.values())
         self._moments = {
@@ -49,7 +57,15 @@ class RowTimes:
             unit = re.search(r"\b(sec|min|hour|day)", " ".join(column.words))
             self._durations = Memo(partial(_seconds, unit[0][0] if unit else ""), column.name)
 
-    def __call__(self, cells: Sequence[str]) -> tuple[int | None, int | None, bool]:
+    def of(self, cells: Sequence[str]) -> Times:
+        """Many meters share each interval, so it is worked out once."""
+        if (times := self._known.get(key := self._key(cells))) is None:
+            if len(self._known) >= MAX_REMEMBERED:
+                self._known.clear()
+            times = self._known[key] = self._times(cells)
+        return times
+
+    def _times(self, cells: Sequence[str]) -> Times:
         if self._period is None:
             start = self._moment(cells, self._start, self._start_time)
             end = self._moment(cells, self._end, self._end_time)
@@ -64,6 +80,11 @@ class RowTimes:
         offset = 0 if known.offset is None and self._utc else known.offset
         begins = None if start is None else day + (start.clock or 0)
         ends = None if end is None else _end(end, day, begins)
+        if end and ends and not end.clock and begins is None and self._inclusive:
+            ends += DAY
+        if begins and ends and ends - begins > _LONGEST:
+            raise ValueError("it covers more than a year")
+        self.exact_ends |= None in (begins, ends) or bool(end and end.clock)
         if self._duration is not None and None in (begins, ends):
             seconds = self._durations[cells[self._duration]]
             begins, ends = (begins, begins + seconds) if begins else ((ends or 0) - seconds, ends)
@@ -91,7 +112,14 @@ class RowTimes:
             month = parse_month(f"{date_of(day):%Y-%m}") if day else None
             if not month or month[0] != day:
                 raise ValueError(f"{quoted(text)} is neither a month nor a range of dates")
+        self.exact_ends = True
         return Moment(month[0]), Moment(month[1])
+
+
+def _is_read_date(chosen: Chosen, column: int | None) -> bool:
+    """It ends a billing period, but portals also put it on the day or interval that follows."""
+    words = set(chosen[column].words) if column is not None else set()
+    return bool(words & {"read", "reading"}) and not words & {"end", "ending"}
 
 
 def _end(end: Moment, day: int, start: int | None) -> int:
@@ -123,6 +151,6 @@ def _seconds(unit: str, text: str) -> int:
                 "or seconds, hours or days"
             )
         unit = "m" if number <= 60 or number == 1440 else "s"
-    if number * _LENGTHS[unit] > 400 * DAY:
+    if number * _LENGTHS[unit] > _LONGEST:
         raise ValueError(f"{quoted(text)} is more than a year")
     return number * _LENGTHS[unit]

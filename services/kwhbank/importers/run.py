@@ -10,7 +10,8 @@ from functools import cache, partial
 
 import msgspec
 
-from kwhbank.importers.history import CloudEvent, History, Lookup
+from kwhbank.decoding import Received, cloud_event
+from kwhbank.importers.history import History, Lookup
 from kwhbank.importers.job import Draft, Job, Refusal, at, quoted
 from kwhbank.importers.meters import tallies_of
 from kwhbank.importers.reads import drafts_of, with_rate_periods
@@ -27,8 +28,8 @@ class _Account:
     meters: dict[str | None, list[Series]] = field(default_factory=dict)
 
 
-def messages(paths: Sequence[str], job: Job, lookup: Lookup) -> Iterator[tuple[str, CloudEvent]]:
-    """Each message, with the place it came from. Every file is read before the first is given."""
+def messages(paths: Sequence[str], job: Job, lookup: Lookup) -> Iterator[Received]:
+    """Every file is read before the first message is given. Problems go to the job."""
     with tempfile.TemporaryFile() as scratch:
         spool = Spool(scratch)
         accounts = _gather(paths, spool, job)
@@ -37,16 +38,17 @@ def messages(paths: Sequence[str], job: Job, lookup: Lookup) -> Iterator[tuple[s
         for first in range(0, len(names), _ACCOUNTS_A_LOOKUP):
             batch = names[first : first + _ACCOUNTS_A_LOOKUP]
             recorded = lookup([f"account/{name}" for name in batch])
-            for name in batch:
+            for number, name in enumerate(batch, first):
+                job.on_account(number / len(names))
                 history = History(recorded.get(f"account/{name}", ()))
                 for draft in _drafts(name, accounts.pop(name), history, periods_of, spool, job):
                     try:
-                        event = history.identify(draft, now)
-                    except (ValueError, msgspec.ValidationError) as error:
+                        message = history.identify(draft, now)
+                    except ValueError as error:
                         job.problem(draft.place, str(error))
                         continue
                     given += 1
-                    yield draft.place, event
+                    yield Received(message, draft.place, msgspec.json.encode(cloud_event(message)))
         if not given and not job.failed:
             job.problem(", ".join(paths[:3]), "there is no whole billing period to import")
         job.finish()

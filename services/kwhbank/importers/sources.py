@@ -15,7 +15,7 @@ _Found = tuple[list[Series], list[Draft]]
 def read_path(path: str, spool: Spool, job: Job) -> Iterator[_Found]:
     """What each file under the path holds. One that is refused gives nothing."""
     try:
-        with documents(path) as members:
+        with documents(path, job.on_read) as members:
             if not members:
                 raise Refusal("it holds no CSV, xlsx or XML file")
             for document in members:

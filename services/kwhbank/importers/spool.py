@@ -35,6 +35,7 @@ class Form:
     zone: tzinfo | None = None
     utc: bool | None = None  # Otherwise times are those of the clock on the wall.
     billing: bool = False  # Each row is a billing period.
+    exact_ends: bool = False  # Ends are moments, and no last days.
     inclusive: bool = False  # An end date is the period's last day.
     stamp: str = ""  # The name of a lone time column that says neither start nor end.
     dated_once: bool = False  # Rows have one time each, as a register's readings do.

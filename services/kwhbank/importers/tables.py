@@ -18,7 +18,7 @@ from kwhbank.importers.sheets import MAX_COLUMNS, Sheet
 from kwhbank.importers.spool import Form, Series, Spool
 
 MAX_TITLE_ROWS = 100
-MAX_HEADERS = 1_000
+MAX_HEADERS = 50
 MAX_BAD_ROWS = 10_000
 _SUMMARY = re.compile(r"\b(sub)?totals?\b|^(sum|average)\b", re.IGNORECASE)
 _IN_UNIT = re.compile(r"(?:\bin |\()([km]?wh)\b")
@@ -50,11 +50,7 @@ def read_sheet(sheet: Sheet, spool: Spool, job: Job) -> tuple[list[Series], list
                 walk.table.add(line, cells)
             except ValueError as error:
                 walk.other_row(line, cells, str(error))
-    series = []
-    for table in walk.read_tables.values():
-        for one in table.series:
-            one.form.lost_export = table.lost_export
-        series += [one for one in table.series if one.waiting or one.spooled]
+    series = [one for table in walk.read_tables.values() for one in table.finished()]
     _settle_ends(series, spool, job)
     return series, [draft for table in walk.account_tables for draft in table.drafts]
 
@@ -93,7 +89,7 @@ class _Walk:
         above, self._above = self._above, texts
         if not any(map(is_number, texts)) and self._find_header(line, above, texts):
             return
-        if self._read_title(texts) or self.table is None or self._is_decoration(texts):
+        if self._read_title(texts) or self.table is None or self._is_decoration(line, texts):
             return
         self._job.problem(at(self._sheet.name, line), cause)
         if isinstance(self.table, ReadTable):
@@ -125,9 +121,9 @@ class _Walk:
         second_half = not re.search(r"\d", "".join(texts))
         if second_half:
             header = stacked(names, texts, self._job) or header
-        key = tuple(header), tuple(self._titles.items())
+        key = tuple(header)
         if key in self.read_tables:
-            self.read_tables[key].begin_section()
+            self.read_tables[key].begin_section(dict(self._titles))
         else:
             self._check_headers()
             self.read_tables[key] = ReadTable(
@@ -172,15 +168,17 @@ class _Walk:
             self._titles.setdefault("unit", unit[1])
         return kind in ("account", "meter", "unit")
 
-    def _is_decoration(self, texts: list[str]) -> bool:
+    def _is_decoration(self, line: int, texts: list[str]) -> bool:
         """Whether a row that cannot be read was never meant as data."""
         table, cells = self.table, texts + [""] * self.width
         if table is None or (isinstance(table, ReadTable) and table.is_blank_interval(cells)):
             return True
-        dated = any(_DATE.search(cells[n]) for n in table.times)
+        dated = any(_DATE.search(cells[n][:100]) for n in table.times)
         numbered = any(is_number(cells[n]) for n in table.numbers)
         others = [text for n, text in enumerate(texts) if text and n not in table.numbers]
-        if not others or (_SUMMARY.search(others[0]) and not (dated and len(others) > 2)):
+        if not others and numbered:
+            self._job.note(at(self._sheet.name, line), "numbers alone are taken as a total")
+        if not others or (any(map(_SUMMARY.search, others)) and not (dated and len(others) > 2)):
             return True
         if numbered:
             return False
@@ -198,7 +196,7 @@ def _settle_ends(series: list[Series], spool: Spool, job: Job) -> None:
         rows = spool.rows(members[0])
         if form.utc or any(None in row[1:3] or row[1] % DAY or row[2] % DAY for row in rows):
             continue
-        form.inclusive = ends_are_inclusive(map(spool.rows, members), job)
+        form.inclusive = not form.exact_ends and ends_are_inclusive(map(spool.rows, members), job)
         form.billing = 2 * sum(row[2] - row[1] > DAY for row in rows) > len(rows)
         if form.inclusive:
             job.note(form.place, "each end date is the last day of its period")

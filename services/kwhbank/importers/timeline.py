@@ -36,6 +36,8 @@ def completed(rows: list[SpooledRow], form: Form, job: Job) -> list[SpooledRow]:
     if step >= 2 * DAY:
         return _billing_periods(rows, stamps, form, job)
     if rows[0][1] is None:
+        if form.stamp:
+            raise _start_or_end(form)
         return [(row[0], row[2] - step, *row[2:]) for row in rows]
     if form.stamp and step < DAY and (stamps[0] % DAY, stamps[-1] % DAY) == (step, 0):
         raise _start_or_end(form)
@@ -52,7 +54,7 @@ def _start_or_end(form: Form) -> Refusal:
 def _billing_periods(
     rows: list[SpooledRow], stamps: list[int], form: Form, job: Job
 ) -> list[SpooledRow]:
-    if form.stamp:
+    if form.stamp and rows[0][1] is not None:
         raise _start_or_end(form)
     usual = median_low(later - earlier for earlier, later in pairwise(stamps))
     # Across a missing row, one month's energy would pass for two months'.
@@ -90,7 +92,12 @@ def in_utc(rows: list[SpooledRow], form: Form, clock: Clock, job: Job) -> list[S
     placed: list[SpooledRow] = []
     seen: Counter[int] = Counter()
     instants = any(role.register == "reading" for role in form.roles)
+    since = until = offset = 0
     for row in rows:
+        if since < row[1] < row[2] < until:
+            placed.append((row[0], row[1] - offset, row[2] - offset, *row[3:]))
+            continue
+        since, until, offset = clock.steady(row[1])
         start = clock.start(row[1], seen)
         if start is None and row[2] - row[1] >= DAY // 2:
             start = clock.utc(row[1])  # Some zones skip midnight.
@@ -104,7 +111,7 @@ def in_utc(rows: list[SpooledRow], form: Form, clock: Clock, job: Job) -> list[S
         elif instants:
             placed.append((row[0], start, start, *row[3:]))
         elif (end := clock.end(row[2], start)) > start:
-            placed.append((row[0], start, end) + row[3:])  # noqa: RUF005 (twice as fast)
+            placed.append((row[0], start, end, *row[3:]))
         else:
             job.problem(at(form.place, row[0]), "it does not end after it starts")
     return placed
