@@ -1,0 +1,1 @@
+"""The HTTP API: messages in, and reports, history and explanations out."""
