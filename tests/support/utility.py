@@ -1,0 +1,311 @@
+"""The messages of a whole random utility, with all the mess that a real one publishes.
+
+Every message is valid on its face and has its own id. Some are held, as some would be.
+"""
+
+import random
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from itertools import cycle, islice, pairwise
+
+TARIFFS = (
+    "co-3664",
+    "black-hills-off-site",
+    "co-3664-multi-unit",
+    "dc-903",
+    "coop-330",
+    "kc-electric",
+    "co-40-2-124",
+    "black-hills-off-site",
+)
+SHARED = {"black-hills-off-site": "ARRAY", "co-3664-multi-unit": "ROOF"}  # tariff: facility
+PERIODS = {
+    "FLAT": (),
+    "DEMAND": (),
+    "TIERED": (),
+    "TOU2": ("off", "peak"),
+    "TOU3": ("mid", "off", "peak"),
+}
+FIRST_DAY = date(2024, 8, 1)
+DAY = timedelta(days=1)
+
+
+def scenario(rng: random.Random, accounts: int = 8, tariffs=TARIFFS) -> list[dict]:
+    """Messages in the order of their times, and wholly determined by `rng`.
+
+    The accounts take the `tariffs` in turn, so that eight cover all the built-in ones.
+    """
+    utility = _Utility(rng)
+    names = [f"A-{number:03}" for number in range(accounts)]
+    served = dict(zip(names, islice(cycle(tariffs), accounts), strict=True))
+    _rates(utility)
+    _prices(utility)
+    for name, tariff in served.items():
+        _account(utility, name, tariff, [other for other in names if other != name])
+    for tariff, facility in SHARED.items():
+        members = [name for name in names if served[name] == tariff]
+        _facility(utility, facility, tariff, [*members, "NOT-YET-OPENED"])
+    _retractions(utility)
+    return sorted(utility.messages, key=lambda message: message["time"])
+
+
+class _Utility:
+    def __init__(self, rng):
+        self.rng, self.messages = rng, []
+
+    def send(self, type, subject, day, /, **data):
+        """Publish within three days of `day`, on the hour, so that some times are equal."""
+        sent = datetime.combine(day, time(), UTC) + timedelta(hours=self.rng.randrange(0, 72, 6))
+        message = {
+            "specversion": "1.0",
+            "source": self.rng.choice(["cis", "mdm"]),
+            "id": f"s-{len(self.messages)}",
+            "time": sent.isoformat(),
+            "type": type,
+            "subject": subject,
+            "data": _as_json(data),
+        }
+        self.messages.append(message)
+
+    def chance(self, share):
+        return self.rng.random() < share
+
+    def amount(self, least, most, places=3):
+        scale = 10**places
+        return Decimal(self.rng.randint(int(least * scale), int(most * scale))).scaleb(-places)
+
+    def day(self, first, last):
+        return first + DAY * self.rng.randint(0, max(0, (last - first).days))
+
+    def later(self, day):
+        return day + DAY * self.rng.randint(4, 200)
+
+
+def _as_json(value):
+    if isinstance(value, dict):
+        return {name: _as_json(each) for name, each in value.items() if each is not None}
+    if isinstance(value, list):
+        return [_as_json(each) for each in value]
+    return str(value) if isinstance(value, date | Decimal) else value
+
+
+def _monthly(first, months):
+    indexes = range(first.month - 1, first.month + months)
+    return [first.replace(year=first.year + index // 12, month=index % 12 + 1) for index in indexes]
+
+
+def _rates(u):
+    def price(least, most):
+        return u.amount(least, most, 5)
+
+    for schedule, periods in PERIODS.items():
+        changed = u.day(date(2024, 10, 1), date(2025, 12, 1))
+        versions = [(date(2024, 1, 1), date(2023, 12, 1)), (changed, changed)]
+        versions += [(changed, u.later(changed))] * u.chance(0.4)
+        for start, sent in versions:
+            tiers = [{"above_kwh": kwh, "energy": {"riders": price(0, 0.05)}} for kwh in (90, 300)]
+            u.send(
+                "rate.published",
+                f"rate/{schedule}",
+                sent,
+                start=start,
+                energy={"generation": price(0.04, 0.09), "distribution": price(0.02, 0.06)},
+                customer_usd=u.amount(5, 20, 2),
+                demand_usd_per_kw=u.amount(1, 9, 2) if schedule == "DEMAND" else None,
+                minimum_usd=u.amount(15, 60, 2) if u.chance(0.4) else None,
+                tiers=tiers if schedule in ("TIERED", "TOU3") else None,
+                time_of_use={name: {"generation": price(0.02, 0.2)} for name in periods} or None,
+            )
+
+
+def _prices(u):
+    for series in ("ahic", "avoided-cost", "wholesale-energy"):
+        for year in (2023, 2024, 2025):
+            times = 0 if year == 2025 and u.chance(0.15) else u.rng.choice([1, 1, 2])
+            for _ in range(times):
+                price, sent = u.amount(0.02, 0.08, 5), u.later(date(year + 1, 1, 1))
+                u.send("price.published", f"price/{series}", sent, year=year, usd_per_kwh=price)
+    u.send("capacity.published", "tariff/coop-330", FIRST_DAY, year=2024, peak_demand_kw=900)
+
+
+def _account(u, name, tariff, others):
+    def send(type, day, /, **data):
+        u.send(type, f"account/{name}", day, **data)
+
+    first = FIRST_DAY.replace(month=u.rng.randint(8, 12), day=u.rng.choice([1, 1, 12, 28]))
+    dates = _monthly(first, u.rng.randint(6, 18))
+    if u.chance(0.4):  # an off-cycle read
+        dates = sorted({*dates, u.day(first, dates[-1])})
+    schedule = u.rng.choice(list(PERIODS))
+    opening = {
+        "tariff": tariff,
+        "start": first,
+        "meter": "M1",
+        "rate_schedule": schedule,
+        "average_annual_kwh": u.rng.choice([900, 9000]) if tariff in SHARED else 9000,
+        "system": None if tariff in SHARED else _system(u),
+        "opening_credit_usd": u.amount(0, 40, 2) if u.chance(0.2) else None,
+    }
+    for day in [first] + [u.later(first)] * u.chance(0.2):
+        bank = u.amount(0, 900) if tariff != "coop-330" and u.chance(0.5) else None
+        send("account.opened", day, **opening, opening_bank_kwh=bank)
+    if u.chance(0.35):
+        moved_to = u.rng.choice(others) if others and u.chance(0.7) else None
+        if u.chance(0.4):  # first with the wrong date
+            send("account.terminated", dates[-3], end=dates[-2], continues_as=moved_to)
+        send("account.terminated", dates[-1], end=dates[-1], continues_as=moved_to)
+    _reads(u, send, dates, schedule, tariff)
+    _paperwork(u, send, name, dates, tariff)
+
+
+def _system(u):
+    kw = u.amount(0.3, 10, 1)
+    return {"kw": kw, "annual_kwh": kw * 1000, "production_meter": u.chance(0.3)}
+
+
+def _reads(u, send, dates, schedule, tariff):
+    """The designated meter may be swapped and change its rate; another may come and go."""
+    swap = u.day(dates[1], dates[-2]) if u.chance(0.4) else date.max
+    if swap < date.max:
+        ends = swap in dates
+        send("meter.replaced", swap, meter="M1", new_meter="M2", on=swap, ends_period=ends)
+    changed, new_schedule = date.max, u.rng.choice(list(PERIODS))
+    if u.chance(0.4):
+        changed = u.day(dates[1], dates[-1])
+        send("rate.changed", changed, meter="M1", rate_schedule=new_schedule, start=changed)
+    added = removed = date.max
+    if tariff not in ("kc-electric", "coop-330") and u.chance(0.3):
+        added = u.day(dates[0], dates[-2])
+        barn = {"meter": "BARN", "start": added, "rate_schedule": new_schedule}
+        send("meter.added", added, **barn, requested_on=added - 45 * DAY)
+        if u.chance(0.4):
+            removed = u.day(added + DAY, dates[-1])
+            send("meter.removed", removed, meter="BARN", on=removed)
+    exports = 0 if tariff in SHARED else u.rng.choice([500, 900, 1400])
+
+    def read(meter, start, end, day, **data):
+        periods = PERIODS[new_schedule if meter == "BARN" or changed < period_end else schedule]
+        flows = _flows(u, periods, 0 if meter == "BARN" else exports)
+        send("meter.read", day, meter=meter, start=start, end=end, **flows, **data)
+
+    gap = u.rng.choice(dates[len(dates) // 2 :]) if u.chance(0.12) else None
+    for start, period_end in pairwise(dates):
+        if start == gap:
+            continue
+        spans = [("M1" if start < swap else "M2", start, period_end)]
+        if start < swap < period_end:
+            meet = [("M1", start, swap), ("M2", swap, period_end)]
+            spans = meet if u.chance(0.5) else [(m, start, period_end) for m in ("M1", "M2")]
+        if added < period_end and start < removed:
+            spans.append(("BARN", start, period_end))
+        for span in spans:
+            if u.chance(0.1):
+                read(*span, u.rng.choice([period_end, u.later(period_end)]), estimated=True)
+            read(*span, period_end)
+            if u.chance(0.1):
+                read(*span, u.later(period_end))
+    plain = dates[-1] < min(swap, changed, added) and len(dates) > 4
+    if plain and u.chance(0.7):  # two periods are read again, with another date between them
+        index = u.rng.randrange(len(dates) - 2)
+        start, period_end = dates[index], dates[index + 2]
+        between, day = u.day(start + DAY, period_end - DAY), u.later(period_end) + 200 * DAY
+        read("M1", start, between, day)
+        read("M1", between, period_end, day)
+
+
+def _flows(u, periods, exports):
+    parts = max(1, len(periods))
+    timed = {
+        name: {
+            "delivered_kwh": u.amount(0, 900 / parts),
+            "received_kwh": u.amount(0, exports / parts),
+        }
+        for name in periods or [""]
+    }
+    received = sum(flow["received_kwh"] for flow in timed.values())
+    return {
+        "delivered_kwh": sum(flow["delivered_kwh"] for flow in timed.values()),
+        "received_kwh": received,
+        "produced_kwh": received + u.amount(0, 300) if exports and u.chance(0.97) else None,
+        "demand_kw": u.amount(1, 12, 1) if u.chance(0.7) else None,
+        "time_of_use": timed if periods else None,
+    }
+
+
+def _paperwork(u, send, name, dates, tariff):
+    first, last = dates[0], dates[-1]
+    for _ in range(u.rng.choice([0, 0, 1, 3])):
+        on = u.day(first, last)
+        send("bank.adjusted", u.later(on), on=on, kwh=u.amount(-400, 400), reason="meter test")
+    for _ in range(u.rng.choice([0, 1, 1, 2])):
+        on, choice = u.day(first, last), u.rng.choice(["rollover", "cash_out"])
+        send("election.made", on, choice=choice, elected_on=on)
+    if u.chance(0.3):
+        on, system = u.day(first, last), None if tariff in SHARED else _system(u)
+        waiver = {"reason": "state park", "purchase_excess": u.chance(0.5)}
+        particulars = {"system": system, "waiver": waiver if u.chance(0.3) else None}
+        send("account.changed", on, start=on, average_annual_kwh=u.amount(500, 9000), **particulars)
+    if tariff in SHARED and u.chance(0.5):
+        start = u.day(first - 20 * DAY, last)
+        for day in [start + 31 * DAY] + [u.later(start + 31 * DAY)] * u.chance(0.5):
+            piece = {"start": start, "end": start + DAY * u.rng.randint(25, 31)}
+            terms = {"kwh": u.amount(0, 500), "delivery_usd_per_kwh": Decimal("0.031")}
+            send("allocation.credited", day, facility="ELSEWHERE", **piece, **terms)
+    for end in dates[1:]:
+        if u.chance(0.5):
+            issued = end + DAY * u.rng.randint(4, 25)
+            send("bill.issued", issued, end=end, issued_on=issued)
+    payments = [(f"{name}:termination", last)]
+    for year in (2025, 2026):
+        cutoff = date(year, 3 if tariff == "kc-electric" else 1, 1)
+        if u.chance(0.4):
+            send("true_up.requested", cutoff, cutoff=cutoff)
+        payments.append((f"{name}:year_end:{cutoff}", cutoff))
+    for payment, day in payments:
+        if u.chance(0.3):
+            paid = day + DAY * u.rng.randint(10, 80)
+            send("payment.confirmed", paid, payment=payment, usd=u.amount(1, 40, 2), paid_on=paid)
+
+
+def _facility(u, name, tariff, members):
+    def send(type, day, /, **data):
+        u.send(type, f"facility/{name}", day, **data)
+
+    agreement = u.rng.choice([date(2023, 9, 1), date(2024, 7, 1)])
+    send(
+        "facility.registered",
+        FIRST_DAY,
+        tariff=tariff,
+        kw=8,
+        annual_kwh=u.rng.choice([1000, 9000]),
+        agreement_on=agreement,
+        delivery_usd_per_kwh=Decimal("0.02811") if u.chance(0.9) else None,
+        remainder_to=u.rng.choice(members) if u.chance(0.4) else None,
+    )
+    dates = _monthly(FIRST_DAY.replace(day=u.rng.choice([1, 20])), u.rng.randint(8, 16))
+    for start in [FIRST_DAY, *(u.day(FIRST_DAY, dates[-1]) for _ in range(u.rng.randint(0, 3)))]:
+        shares = [
+            {
+                "account": account,
+                "percent": u.amount(0, 100 / len(members)),
+                "average_annual_kwh": 9000 if u.chance(0.5) else None,
+            }
+            for account in members
+            if u.chance(0.85)
+        ]
+        send("shares.set", u.rng.choice([start, u.later(start)]), start=start, shares=shares)
+    for start, end in pairwise(dates):
+        for day in [end] + [u.later(end)] * u.chance(0.15):
+            moved = end + DAY * u.rng.choice([0, 0, -2, 2]) * (day > end)
+            kwh = {"generated_kwh": u.amount(0, 2500), "consumed_kwh": u.amount(0, 150)}
+            send("facility.read", day, start=start, end=moved, **kwh)
+
+
+def _retractions(u):
+    """Most of what is retracted is sent again under a new id."""
+    for message in [each for each in u.messages if u.chance(0.02)]:
+        day = u.later(datetime.fromisoformat(message["time"]).date())
+        target = {"source": message["source"], "id": message["id"]}
+        u.send("message.retracted", message["subject"], day, **target, reason="sent in error")
+        if u.chance(0.8):
+            u.send(message["type"], message["subject"], day, **message["data"])
