@@ -1,0 +1,5 @@
+"""A small utility to look around in."""
+
+from kwhbank.demo.utility import build
+
+__all__ = ["build"]
