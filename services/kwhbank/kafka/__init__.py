@@ -1,0 +1,1 @@
+"""Kafka in and out. Only `settings` and the message formats load without a Kafka library."""
