@@ -13,12 +13,14 @@ from kwhbank_domain.settlement import settle
 from kwhbank_domain.terms import Terms, terms_of
 from kwhbank_domain.units import to_cents, to_wh
 
+SCHEDULING = (f.AccountOpened, f.MeterAdded, f.RateChanged)  # the facts that name a rate schedule
+
 
 def outcomes(
     messages: Sequence[f.Message], base: Books | None, reference: Reference
 ) -> list[Outcome]:
     """Settle the standing messages from `base`, or without one, from the account's opening."""
-    terms, holds = terms_of(messages, reference)
+    terms, holds = terms_of(messages, reference, settled=base is not None)
     if terms is None:
         return [*holds, *inflows.unplaced(messages)]
     books = base or _opening_books(terms, reference)
@@ -56,7 +58,7 @@ def uses(messages: Sequence[f.Message], reference: Reference) -> set[str]:
     """The reference subjects whose changes can restate this account."""
     subjects = set()
     for message in messages:
-        if isinstance(fact := message.data, f.AccountOpened | f.MeterAdded | f.RateChanged):
+        if isinstance(fact := message.data, SCHEDULING):
             subjects.add(f"rate/{fact.rate_schedule}")
         if isinstance(fact, f.AccountOpened):
             subjects.add(f"tariff/{fact.tariff}")

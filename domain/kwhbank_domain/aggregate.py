@@ -21,6 +21,7 @@ from kwhbank_domain.units import Value
 
 PARKED = "hold/parked"
 CAUSES_NAMED = 10
+PERIODIC = (Statement, Output)  # the outcomes whose end can be a floor
 
 
 class Standing(Value, frozen=True):
@@ -85,8 +86,10 @@ def decide(
             entry = difference(old.outcome, None)
             events.append(Withdrawn(old.outcome, old.revision + 1, causes, entry))
     for key, outcome in current.items():
-        own = _own_refs(outcome, new) if len(new) > 1 else ()
-        if posted := _post(postings.get(key), outcome, own or causes):
+        first = len(new) > 1 and key not in postings
+        if posted := _post(
+            postings.get(key), outcome, (first and _own_refs(outcome, new)) or causes
+        ):
             if not posted.entry.balanced:
                 raise Unbalanced(f"{key} does not balance: {posted.entry}")
             events.append(posted)
@@ -143,9 +146,8 @@ def trimmed(state: Aggregate, at_most: date = date.max) -> Aggregate:
     # The termination is settled from the last statement, so that one is never a floor.
     end = next((each.end for each in outcomes if isinstance(each, Service)), None)
     for outcome in outcomes:
-        if isinstance(outcome, Statement | Output) and floor < outcome.end != end:
-            base_then = outcome.books if isinstance(outcome, Statement) else None
-            floor, base = (outcome.end, base_then) if outcome.end <= at_most else (floor, base)
+        if isinstance(outcome, PERIODIC) and end != outcome.end and floor < outcome.end <= at_most:
+            floor, base = outcome.end, outcome.books if isinstance(outcome, Statement) else None
     if floor == state.floor:
         return state
     kept_beyond = horizon(state, floor)

@@ -14,6 +14,7 @@ from kwhbank_domain.terms import Terms, breach, no_bank
 from kwhbank_domain.units import Value, charge, half_up, plain, to_wh
 
 Allocated = f.AllocationCredited | f.AllocationDelivered
+Adjusting = f.BankAdjusted | f.BankTransferred
 
 
 class Inflows(Value, frozen=True):
@@ -35,7 +36,7 @@ def place(
         fact = message.data
         if isinstance(fact, Allocated) and fact.end > floor:
             _allocate(inflows, message, fact, terms, ends, reference)
-        elif isinstance(fact, f.BankAdjusted | f.BankTransferred):
+        elif isinstance(fact, Adjusting):
             _adjust(inflows, message, fact, terms, floor, ends, reference)
     for allocations in inflows.allocations.values():
         allocations.sort(key=lambda each: (each.start, each.facility))
@@ -119,7 +120,7 @@ def _delivery_rate(rule: Delivery, fact: Allocated) -> Decimal | None:
 def _adjust(
     inflows: Inflows,
     message: f.Message,
-    fact: f.BankAdjusted | f.BankTransferred,
+    fact: Adjusting,
     terms: Terms,
     floor: date,
     ends: Sequence[date],

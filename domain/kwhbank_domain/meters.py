@@ -1,6 +1,6 @@
 """Which meters serve an account on which days, and on which rate schedule."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import date, timedelta
 
 from msgspec.structs import replace
@@ -38,10 +38,12 @@ class Point(Value, frozen=True):
 
 
 def points_of(
-    opening: f.AccountOpened, changes: Iterable[f.Message], tariff: Tariff
+    opening: f.AccountOpened, changes: Sequence[f.Message], tariff: Tariff
 ) -> tuple[list[Point], list[Hold]]:
     """The designated meter's point and then the additional ones, and the changes held."""
     points = [_point(opening)]
+    if not changes:
+        return points, []
     place = {opening.meter: 0}
     holds = []
     for message in sorted(changes, key=_in_order):

@@ -125,9 +125,10 @@ def _usage(point: Point, own: list[Read], end: date, reference: Reference) -> Us
     produced_wh = demand_kw = None
     estimated = False
     for read, _ in own:
-        for flows, field in ((delivered, "delivered_kwh"), (received, "received_kwh")):
-            for period, wh in _by_period(read, field):
-                flows[period] = flows.get(period, 0) + wh
+        for period, wh in _by_period(read, "delivered_kwh"):
+            delivered[period] = delivered.get(period, 0) + wh
+        for period, wh in _by_period(read, "received_kwh"):
+            received[period] = received.get(period, 0) + wh
         if read.produced_kwh is not None:
             produced_wh = (produced_wh or 0) + to_wh(read.produced_kwh)
         if read.demand_kw is not None:

@@ -13,6 +13,7 @@ from kwhbank_domain import facts as f
 from kwhbank_domain.outcomes import DAY, Hold
 
 RANGED = (f.MeterRead, f.AllocationCredited, f.AllocationDelivered, f.FacilityRead)
+STARTING = (*RANGED, f.RateChanged, f.AccountChanged, f.SharesSet)
 ALONE = (f.BillIssued, f.PaymentConfirmed)
 
 
@@ -28,7 +29,7 @@ def reach(fact: f.Fact) -> date:
 
 def touches(fact: f.Fact) -> date:
     """The highest floor at which an aggregate can take this fact in."""
-    if isinstance(fact, (*RANGED, f.RateChanged, f.AccountChanged, f.SharesSet)):
+    if isinstance(fact, STARTING):
         return fact.start
     if isinstance(fact, f.BankAdjusted):
         return fact.on

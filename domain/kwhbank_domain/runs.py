@@ -16,15 +16,15 @@ def take_in(
 ) -> tuple[list[Event], Aggregate]:
     """The events, and the state after them. The state's floor must suit all the messages.
 
-    Messages are decided one at a time, so that each posting names its one cause, unless the
-    state is large: a long backlog is decided in runs.
+    Messages are decided one at a time, so that each posting names its one cause. Reads that
+    follow each other, and a long backlog, are decided in runs.
     """
     if len(messages) == 1:
         events = decide(state, messages, reference)
         return events, evolve(state, events)
     events, working, done = [], state, 0
     while done < len(messages):
-        run = _run(messages[done : done + 1 + len(working.messages) // MESSAGES_PER_STEP])
+        run = _run(messages, done, 1 + len(working.messages) // MESSAGES_PER_STEP)
         floor = floor_for(working, run)
         working = trimmed(working if working.floor <= floor else evolve(state, events), floor)
         decided = decide(working, run, reference)
@@ -34,9 +34,20 @@ def take_in(
     return events, working
 
 
-def _run(messages: Sequence[f.Message]) -> Sequence[f.Message]:
+def _run(messages: Sequence[f.Message], first: int, size: int) -> Sequence[f.Message]:
     """A run stops at a bill, which must not seem to include the corrections that follow it."""
-    for index, message in enumerate(messages, start=1):
-        if isinstance(message.data, f.BillIssued):
-            return messages[:index]
-    return messages
+    stop = first + 1
+    while stop < len(messages):
+        before, fact = messages[stop - 1].data, messages[stop].data
+        if isinstance(before, f.BillIssued) or not (stop - first < size or _follows(fact, before)):
+            break
+        stop += 1
+    return messages[first:stop]
+
+
+def _follows(fact: f.Fact, before: f.Fact) -> bool:
+    return (
+        isinstance(fact, f.MeterRead)
+        and isinstance(before, f.MeterRead)
+        and (fact.meter, fact.start) == (before.meter, before.end)
+    )

@@ -140,7 +140,7 @@ def _totals(meters: Sequence[MeterBill]) -> list[int]:
         (m.delivered_wh, m.received_wh, m.billed_wh, m.energy_cents, m.offset_cents, m.fixed_cents)
         for m in meters
     ]
-    return list(map(sum, zip(*columns, strict=True)))
+    return list(columns[0] if len(columns) == 1 else map(sum, zip(*columns, strict=True)))
 
 
 def _sales(sold: dict[str, int], usages: Sequence[Usage], quoted: Quote | None) -> tuple[Sale, ...]:

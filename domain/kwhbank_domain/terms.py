@@ -10,7 +10,7 @@ from kwhbank_domain.outcomes import Hold, Size
 from kwhbank_domain.reach import hold
 from kwhbank_domain.reference import Reference
 from kwhbank_domain.tariff import Choice, Tariff
-from kwhbank_domain.units import Value, plain
+from kwhbank_domain.units import Value
 
 
 class Ending(Value, frozen=True):
@@ -47,14 +47,17 @@ class Terms(Value, frozen=True):
         sizes: list[Size] = []
         for start, profile, time in self.profiles:
             if profile.system and not (sizes and sizes[-1].kw == profile.system.kw):
-                sizes.append(Size(start, plain(profile.system.kw), time))
+                sizes.append(Size(start, profile.system.kw, time))
         return tuple(sizes)
 
 
 def terms_of(
-    messages: Sequence[f.Message], reference: Reference
+    messages: Sequence[f.Message], reference: Reference, settled: bool
 ) -> tuple[Terms | None, list[Hold]]:
-    """Work out the terms from the standing messages. Without an opening, everything is held."""
+    """Work out the terms from the standing messages. Without an opening, everything is held.
+
+    An account that has `settled` books passed the tariff's limits on its way to them.
+    """
     for opened in messages:
         if isinstance(opening := opened.data, f.AccountOpened):
             break
@@ -63,7 +66,7 @@ def terms_of(
     profile = Profile(
         opening.customer_class, opening.average_annual_kwh, opening.system, opening.waiver
     )
-    if refusal := _refuse_opening(opened, opening, profile, reference):
+    if not settled and (refusal := _refuse_opening(opened, opening, profile, reference)):
         others = [message for message in messages if message is not opened]
         return None, [refusal, *_unopened(others, "the account's opening is held")]
 

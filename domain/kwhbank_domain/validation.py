@@ -67,7 +67,7 @@ def check_name(field: str, text: str) -> None:
 
 def _check_fields(path: str, struct: Struct) -> None:
     signed = ("kwh",) if isinstance(struct, f.BankAdjusted) else SIGNED
-    for name, value in zip(struct.__struct_fields__, structs.astuple(struct), strict=True):
+    for name, value in structs.asdict(struct).items():
         if value is not None and value is not False:
             _check_value(f"{path}.{name}", name, value, name in signed)
 

@@ -22,6 +22,7 @@ from kwhbank_projections.projector import project
 PROPAGATION = "follower/propagation"
 PROPAGATED = codec.posting_topics(o.Piece, o.Transfer, o.RateVersion, o.YearPrice, o.TariffVersion)
 PROJECTED = [*codec.posting_topics(*o.Result.__subclasses__()), "rejected.v1"]
+PROPAGATION_PAGE = 20_000  # most events are not for this follower, and are not fetched
 BY = "propagation"
 
 
@@ -67,7 +68,7 @@ def propagate_next(ledger: Ledger) -> tuple[int, int] | None:
 
     Returns the position reached and the last that this work wrote, or None if there was none.
     """
-    page = ledger.log.page(PROPAGATION, PROPAGATED)
+    page = ledger.log.page(PROPAGATION, PROPAGATED, PROPAGATION_PAGE)
     if page is None:
         return None
     made = 0

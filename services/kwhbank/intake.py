@@ -7,6 +7,7 @@ from kwhbank import followers
 from kwhbank.batch import Result
 from kwhbank.decoding import RESERVED_SOURCES, Received, Submission
 from kwhbank.ledger import BATCH, Ledger
+from kwhbank.sidecar import projecting
 from kwhbank_domain.facts import BillIssued, kind_of
 
 BATCH_BYTES = 16 * 1024 * 1024
@@ -22,13 +23,14 @@ def take(
     with ledger.database.session() as session:
         start = ledger.log.head(session)
     tally = Counter({"recorded": 0, "held": 0, "duplicate": 0, "rejected": 0})
-    for batch in batches(submissions):
-        receipt = ledger.record(batch, by)
-        tally.update(result.outcome for result in receipt.results)
-        if not receipt.topics.isdisjoint(followers.PROPAGATED):
-            followers.propagate_all(ledger)
-        followers.project_next(ledger.log)
-        on_batch(receipt.results)
+    with projecting(ledger.log) as project:
+        for batch in batches(submissions):
+            receipt = ledger.record(batch, by)
+            tally.update(result.outcome for result in receipt.results)
+            if not receipt.topics.isdisjoint(followers.PROPAGATED):
+                followers.propagate_all(ledger)
+            project(len(batch))
+            on_batch(receipt.results)
     followers.catch_up(ledger)
     stored = tally["recorded"] + tally["held"]
     tally["held"] = min(stored, _held_since(ledger, start))

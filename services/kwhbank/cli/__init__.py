@@ -1,5 +1,6 @@
 """The `kwhbank` command. A command's module is imported only when it is used."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -99,3 +100,5 @@ def main() -> None:
     Exit status: 0 done, 1 input rejected or a check failed, 2 wrong usage, 3 a database or
     broker is out of reach.
     """
+    # A batch keeps a great many objects alive, which the default would scan over and over.
+    gc.set_threshold(100_000, 20, 20)

@@ -15,6 +15,7 @@ LOCK_SECONDS = 60
 
 class Database(ABC):
     name: str  # safe to show: it has no password
+    url: str | None = None  # set if other processes can write alongside this one without waiting
     recorder: persistence.ApplicationRecorder
     types: ClassVar[dict[Kind, str]]
 

@@ -96,6 +96,7 @@ class Postgres(Database):
             # The library's message may quote the URL, password and all.
             raise Refused("the database URL is not a valid postgresql:// URL") from None
         self.name = f"{settings.get('dbname', '')} on {settings.get('host', 'this host')}".strip()
+        self.url = url
         settings.setdefault("connect_timeout", CONNECT_SECONDS)
         settings["client_encoding"] = "UTF8"
         settings["options"] = (
