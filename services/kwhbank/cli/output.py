@@ -33,11 +33,11 @@ class Layout:
 
 def show(items: Iterable[Item], form: str, fields: Sequence[str], layout: Layout) -> None:
     if form == "json":
-        _write(_json_lines(items))
+        write_lines(_json_lines(items))
     elif form == "csv":
         _write_csv(items, fields)
     else:
-        _write(table_lines(items, layout))
+        write_lines(table_lines(items, layout))
 
 
 def table_lines(items: Iterable[Item], layout: Layout) -> Iterator[str]:
@@ -102,7 +102,7 @@ def _json_lines(items: Iterable[Item]) -> Iterator[str]:
     yield from ["[]"] if line is None else [line, "]"]
 
 
-def _write(lines: Iterable[str]) -> None:
+def write_lines(lines: Iterable[str]) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     for line in lines:
         if not line.isascii():

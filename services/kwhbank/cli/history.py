@@ -1,0 +1,77 @@
+"""`kwhbank history`."""
+
+import shutil
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+import click
+
+from kwhbank.cli.options import (
+    Name,
+    as_of_option,
+    database_option,
+    format_option,
+    known_at_option,
+    open_ledger,
+)
+from kwhbank.cli.output import Item, Layout, show, wrapped, write_lines
+from kwhbank.errors import Refused
+from kwhbank.ledger import Ledger
+from kwhbank.reading import KnownAt, When, has_subject
+
+KINDS = ("account", "facility", "rate", "price", "tariff")
+
+
+@click.command()
+@click.argument("account", type=Name())
+@as_of_option
+@known_at_option
+@format_option
+@database_option
+def history(account: str, as_of: date | None, known_at: KnownAt | None, form: str) -> None:
+    """Every event of an account, oldest first.
+
+    Messages are shown as they were recorded, and what followed from them is marked ">". For
+    another subject, give facility/ID, rate/ID, price/SERIES or tariff/ID in place of ACCOUNT.
+    """
+    from kwhbank.history import FIELDS, history
+
+    ledger = open_ledger(create=False)
+    items = history(ledger, _subject(ledger, account), When(as_of, known_at))
+    if form == "table":
+        write_lines(_lines(items))
+    else:
+        show(items, form, FIELDS, Layout({}))
+
+
+def _subject(ledger: Ledger, name: str) -> str:
+    """An account's id may itself hold a slash, so it is tried first."""
+    kind, _, rest = name.partition("/")
+    if has_subject(ledger, f"account/{name}"):
+        return f"account/{name}"
+    if rest and kind in KINDS:
+        if has_subject(ledger, name):
+            return name
+        raise Refused(f"the ledger has no {kind} {rest}")
+    hint = f": for the facility, give facility/{name}" * has_subject(ledger, f"facility/{name}")
+    raise Refused(f"the ledger has no account {name}{hint}")
+
+
+def _lines(items: Iterable[Item]) -> Iterator[str]:
+    """Events that were stored together share a heading, which leaves the line to the summary."""
+    from kwhbank.explain.words import clock
+
+    room, stored = max(60, shutil.get_terminal_size((80, 24)).columns), None
+    for item in items:
+        if stored != (item["at"], item["by"]):
+            yield from [""] * (stored is not None)
+            yield from wrapped(f"Stored {clock(item['at'])}, sent by {item['by']}", "", room)
+            stored = item["at"], item["by"]
+        lead = f"{item['position']:>6} " + ("" if item["source"] else "> ")
+        indent = " " * len(lead)
+        first, *rest = wrapped(item["summary"], indent, room)
+        yield from (lead + first.lstrip(), *rest)
+        if item["source"]:
+            yield from wrapped(f"({item['type']} {item['id']} from {item['source']})", indent, room)
+    if stored is None:
+        yield "No events by then."

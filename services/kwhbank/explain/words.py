@@ -1,0 +1,65 @@
+"""How explanations write quantities, times and what is awaited."""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+
+from kwhbank_domain.units import kwh_text, plain, usd_text
+
+UNKNOWN = "?"
+
+
+def grouped(amount: str | None) -> str:
+    """A quantity from a report, with thousands separators."""
+    return UNKNOWN if amount is None else f"{Decimal(amount):,f}"
+
+
+def dollars(amount: str | None) -> str:
+    text = grouped(amount)
+    return f"-${text[1:]}" if text.startswith("-") else f"${text}"
+
+
+def number(value: Decimal) -> str:
+    return f"{plain(value):,f}"
+
+
+def kwh(wh: int) -> str:
+    """For a sentence. A column of figures keeps all three decimals."""
+    return number(Decimal(kwh_text(wh)))
+
+
+def usd(cents: int | None) -> str:
+    return dollars(None if cents is None else usd_text(cents))
+
+
+def price_text(price: Decimal | None) -> str | None:
+    """At least two decimals, and as many more as the price has."""
+    if price is None:
+        return None
+    whole, _, decimals = f"{plain(price):f}".partition(".")
+    return f"{whole}.{decimals:0<2}"
+
+
+def per_kwh(price: Decimal | None) -> str:
+    return f"{dollars(price_text(price))}/kWh"
+
+
+def moment(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def clock(moment: str) -> str:
+    """A `moment`, to the second."""
+    return f"{moment[:10]} {moment[11:19]} UTC"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def awaited(name: str) -> str:
+    """One entry of `awaiting`, as a phrase."""
+    kind, _, rest = name.partition("/")
+    if kind == "price":
+        series, _, year = rest.rpartition(" ")
+        return f"the {year} price in series {series}"
+    return f"the rate {rest}" if kind == "rate" else name
