@@ -1,0 +1,72 @@
+"""The read tables, and the views that reports and billing see them through, follow the log."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from kwhbank.audit.streams import Stream
+from kwhbank.audit.verdict import Fault, Verdict, shown
+from kwhbank_projections.projector import project
+from kwhbank_projections.sql import Row, Session, Table
+from kwhbank_projections.tables import TABLES
+from kwhbank_projections.views import VIEWS
+
+
+def gather(work: Session, streams: list[Stream], projected: int) -> None:
+    """Project afresh as far as the stored tables claim to have come: no further, and no less."""
+    events = (each for stream in streams for each in stream.events if each.position <= projected)
+    project(work, ((each.position, each.stream, each.event) for each in events))
+
+
+def check(session: Session, work: Session, verdict: Verdict) -> None:
+    for table in TABLES:
+        sql = f"SELECT {', '.join(table.columns)} FROM {table.name} ORDER BY {', '.join(table.key)}"
+        for stored, due in _paired(session.stream(sql), work.stream(sql), len(table.key)):
+            verdict.rows += 1
+            if stored != due:
+                verdict.add(_bad_row(table, stored, due))
+    for name, select in () if verdict.faults else VIEWS.items():
+        if _fingerprint(session, f"SELECT * FROM {name}") != _fingerprint(session, select):
+            verdict.add(Fault(f"view {name}", "it has been redefined, and shows other rows"))
+
+
+def _paired(
+    stored_rows: Iterator[Row], due_rows: Iterator[Row], width: int
+) -> Iterator[tuple[Row | None, Row | None]]:
+    """Merge two tables that are in order of key, which is their first `width` columns."""
+    due = next(due_rows, None)
+    for stored in stored_rows:
+        while due is not None and _precedes(due[:width], stored[:width]):
+            yield None, due
+            due = next(due_rows, None)
+        if due is not None and due[:width] == stored[:width]:
+            yield stored, due
+            due = next(due_rows, None)
+        else:
+            yield stored, None
+    while due is not None:
+        yield None, due
+        due = next(due_rows, None)
+
+
+def _precedes(due: Row, stored: Row) -> bool:
+    try:
+        return due < stored
+    except TypeError:  # SQLite lets a key hold anything; such a row is a stray
+        return False
+
+
+def _bad_row(table: Table, stored: Row | None, due: Row | None) -> Fault:
+    key = (stored or due or ())[: len(table.key)]
+    place = f"table {table.name}, row {' '.join(map(shown, key))}"
+    if stored is None:
+        return Fault(place, "it is missing")
+    if due is None:
+        return Fault(place, "no event gives it")
+    cells: Iterator[tuple[str, Any, Any]] = zip(table.columns, stored, due, strict=True)
+    column, has, wants = next(cell for cell in cells if cell[1] != cell[2])
+    return Fault(place, f"{column} is {shown(has)}, but the log gives {shown(wants)}")
+
+
+def _fingerprint(session: Session, select: str) -> int:
+    """The same for the same rows in any order. Python keys the hash afresh for each process."""
+    return sum(hash(repr(row)) for row in session.stream(select))

@@ -1,0 +1,28 @@
+"""Working space on disk, so that memory stays flat however large the ledger."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from kwhbank.errors import Refused
+from kwhbank.store.sqlite import SQLite, SQLiteSession
+from kwhbank_projections.sql import Session, Table
+
+
+@contextmanager
+def scratch(*tables: Table) -> Iterator[Session]:
+    """Empty tables in a file with no name, which is gone however the process ends."""
+    with closing(sqlite3.connect("")) as connection:
+        connection.execute("PRAGMA journal_mode = OFF")
+        for table in tables:
+            columns = ", ".join(f"{name} {SQLite.types[of]}" for name, of in table.columns.items())
+            key = ", ".join(table.key)
+            connection.execute(f"CREATE TABLE {table.name} ({columns}, PRIMARY KEY ({key}))")
+        try:
+            yield SQLiteSession(connection)
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_FULL:
+                raise
+            raise Refused(
+                "a disk is full: make room, or set TMPDIR to a folder with more for working files"
+            ) from error

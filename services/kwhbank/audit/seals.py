@@ -1,0 +1,95 @@
+"""A seal: the log's digest up to a position, signed with Ed25519, to be kept elsewhere."""
+
+from datetime import UTC, datetime
+from io import BytesIO
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from kwhbank import text
+from kwhbank.audit import chain
+from kwhbank.audit.export_format import Count, Hex
+from kwhbank.audit.verdict import Progress, Verdict, quietly, shown
+from kwhbank.decoding import printable
+from kwhbank.errors import Refused
+from kwhbank.ledger import Ledger
+
+FORMAT = 1
+MAX_BYTES = 64 * 1024  # of a seal or a key
+
+
+class Marked(Struct, frozen=True):
+    kwhbank_seal: int
+
+
+class Seal(Marked, frozen=True, forbid_unknown_fields=True):
+    position: Count
+    digest: Hex
+    sealed_at: str  # by the signer's clock
+    public_key: Hex  # says which key to ask for, and is never trusted
+    signature: Annotated[str, Meta(pattern=r"\A[0-9a-fA-F]{128}\Z")]
+
+    def signed_text(self) -> bytes:
+        lines = f"kwhbank seal {self.kwhbank_seal}", self.position, self.digest, self.sealed_at
+        return "".join(f"{line}\n" for line in lines).encode()
+
+    def file_content(self) -> bytes:
+        return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
+
+
+def seal(
+    ledger: Ledger,
+    key: Ed25519PrivateKey,
+    position: int | None = None,
+    progress: Progress = quietly,
+) -> Seal:
+    """Sign the log up to a position, or to its end. A log with a broken chain is refused."""
+    with ledger.database.session() as session:
+        verdict, head = Verdict(), ledger.log.head(session)
+        position = position or head
+        if not 0 < position <= head:
+            end = f"ends at position {head}" if head else "is empty"
+            raise Refused(f"there is nothing to seal there: the log {end}")
+        digests = chain.check(session, verdict, {position}, progress)
+    if verdict.faults:
+        raise Refused(f"the log is damaged, so it was not sealed: {verdict.faults[0]}")
+    now, public_key = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", key.public_key()
+    draft = Seal(FORMAT, position, digests[position], now, public_key.public_bytes_raw().hex(), "")
+    return replace(draft, signature=key.sign(draft.signed_text()).hex())
+
+
+def read_seal(path: Path, trusted: Ed25519PublicKey) -> Seal:
+    """The seal in a file, if the trusted key signed it."""
+    content = small_file(path, "a seal")
+    try:
+        if (version := msgspec.json.decode(content, type=Marked).kwhbank_seal) != FORMAT:
+            raise Refused(
+                f"{path} has seal format {shown(version)}, and this kwhbank reads up to {FORMAT}: "
+                "upgrade kwhbank to read it"
+            )
+        found = msgspec.json.decode(content, type=Seal)
+        trusted.verify(bytes.fromhex(found.signature), found.signed_text())
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        cause = printable(shown(error)).replace("`$.", "`")
+        raise Refused(f"{path} is not a seal: {cause}") from None
+    except InvalidSignature:
+        if found.public_key.lower() == trusted.public_bytes_raw().hex():
+            raise Refused(f"{path} has been altered: its signature does not match") from None
+        raise Refused(
+            f"{path} was not signed with the key given: it names the key {found.public_key}"
+        ) from None
+    return found
+
+
+def small_file(path: Path, what: str) -> bytes:
+    """A file's lines as UTF-8, however it was saved."""
+    with path.open("rb") as file:
+        content = file.read(MAX_BYTES + 1)
+    if len(content) > MAX_BYTES:
+        raise Refused(f"{path} is not {what}: it has more than {MAX_BYTES:,} bytes")
+    return b"\n".join(line for _, line in text.lines(BytesIO(content), MAX_BYTES))

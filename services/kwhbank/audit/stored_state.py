@@ -1,0 +1,95 @@
+"""The snapshots, from which the next message will be settled, say what the log says."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from kwhbank.audit.settling import reference_at
+from kwhbank.audit.streams import REJECTED, Stream
+from kwhbank.audit.verdict import Fault
+from kwhbank.errors import Refused
+from kwhbank.store import snapshots
+from kwhbank.store.snapshots import Snapshot
+from kwhbank_domain import aggregate
+from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.facts import kind_of
+from kwhbank_domain.reference import Reference
+from kwhbank_projections.sql import Session
+
+
+class Snapshots:
+    def __init__(self, session: Session, shared: list[Stream], reference: Reference) -> None:
+        self._session, self._reference = session, reference
+        self._tariffs = [stream for stream in shared if kind_of(stream.name) == "tariff"]
+
+    def faults(self, streams: list[Stream]) -> Iterator[Fault]:
+        names = [stream.name for stream in streams if stream.state]
+        uses: dict[str, str] = dict(
+            self._session.rows("SELECT stream, uses FROM snapshots WHERE stream IN ?", names)
+        )
+        stored = self._load(names)
+        for stream in streams:
+            if (state := stream.state) is None:
+                continue
+            if stream.name not in uses:
+                detail = "it is missing"
+            elif (snapshot := stored.get(stream.name)) is None:
+                detail = "it cannot be read"
+            elif snapshot.head != stream.head:
+                detail = f"it does not end at the stream's last event, {stream.events[-1].position}"
+            elif not _is_trimmed_from(snapshot.state, state):
+                detail = "it is not what the stream's events give"
+            elif not self._may_use(uses[stream.name], state, stream.events[-1].position):
+                detail = "it does not list the tariffs, rates and prices that its subject uses"
+            else:
+                continue
+            yield Fault(f"snapshot of {stream.name}", detail)
+
+    def strays(self) -> Iterator[Fault]:
+        sql = (
+            "SELECT stream FROM snapshots s WHERE stream LIKE ? OR NOT EXISTS "
+            "(SELECT 1 FROM stored_events e WHERE e.originator_id = s.stream)"
+        )
+        for (name,) in self._session.stream(sql, f"{REJECTED}/%"):
+            yield Fault(f"snapshot of {name}", "the log has no such subject")
+
+    def _load(self, names: list[str]) -> dict[str, Snapshot]:
+        """Those that can be read."""
+        try:
+            return snapshots.load(self._session, names)
+        except (Refused, TypeError, ValueError):
+            singly = (self._load([name]) for name in names if len(names) > 1)
+            return {name: each for found in singly for name, each in found.items()}
+
+    def _may_use(self, uses: str, state: Aggregate, since: int) -> bool:
+        """A new version of a tariff rewrites a snapshot only if it changes the subject's books."""
+        if uses == _listed(state, self._reference):
+            return True
+        replaced = (tariffs for until, tariffs in self._earlier_tariffs if until > since)
+        return any(uses == _listed(state, tariffs) for tariffs in replaced)
+
+    @cached_property
+    def _earlier_tariffs(self) -> list[tuple[int, Reference]]:
+        """The tariffs as they stood before each event that may have changed them."""
+        positions = (each.position for stream in self._tariffs for each in stream.events)
+        return [(until, reference_at(self._tariffs, until - 1)) for until in positions]
+
+
+def _listed(state: Aggregate, reference: Reference) -> str:
+    return "\t".join(sorted(aggregate.uses(state, reference)))
+
+
+def _is_trimmed_from(stored: Aggregate, whole: Aggregate) -> bool:
+    """A snapshot holds all that matters above its floor, and may keep more of the same stream."""
+    least = aggregate.trimmed(whole, stored.floor)
+    if stored == least:
+        return True
+    kept = {message.ref: message for message in stored.messages}
+    recorded = {message.ref: message for message in whole.messages}
+    return (
+        (stored.subject, stored.version) == (least.subject, least.version)
+        and (stored.floor, stored.base) == (least.floor, least.base)
+        and len(kept) == len(stored.messages)
+        and all(message.ref in kept for message in least.messages)
+        and kept.items() <= recorded.items()
+        and least.postings.items() <= stored.postings.items() <= whole.postings.items()
+    )
