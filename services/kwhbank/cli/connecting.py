@@ -8,10 +8,9 @@ from typing import Any, get_args
 
 import click
 
-from kwhbank import reading
+from kwhbank import catalogue, reading
 from kwhbank.cli.options import Name, database_option, format_option, open_ledger, today_option
 from kwhbank.cli.output import Layout, show
-from kwhbank.cli.tariffs import find
 from kwhbank_domain.facts import System
 from kwhbank_domain.limits import Finding, Profile, findings, output_finding
 from kwhbank_domain.tariff import CustomerClass, Tariff
@@ -83,7 +82,7 @@ def check(
     Exits with 1 if it breaks a limit. A programme cap is shown, and left to the utility.
     """
     ledger, day = open_ledger(create=False), today or reading.today()
-    tariff = find(ledger.reference(), name, day)
+    tariff = catalogue.find(ledger.reference(), name, day)
     system = System(kw, annual_kwh, source, service_entrance_kw, production_meter)
     found = list(findings(tariff, Profile(customer_class, average_annual_kwh, system)))
     if (rule := tariff.allocations) and (percent := rule.share_percent_of_use) is not None:
@@ -115,15 +114,8 @@ def capacity(tariff: str | None, today: date | None, form: str) -> None:
     """Connected kW against a programme cap, in order of arrival."""
     ledger, day = open_ledger(create=False), today or reading.today()
     reference = ledger.reference()
-    named = [
-        find(reference, each, day) for each in ([tariff] if tariff else sorted(reference.tariffs))
-    ]
     with ledger.database.session() as session:
-        capped = [
-            each
-            for each in named
-            if tariff or each.programme or programme.cap_kw(session, each, day.year) is not None
-        ]
+        capped = catalogue.programmes(session, reference, tariff, day)
         items = chain.from_iterable(programme.queue(session, each, day) for each in capped)
         show(items, form, programme.FIELDS, CAPACITY_LAYOUT)
 

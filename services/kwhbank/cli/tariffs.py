@@ -1,23 +1,16 @@
 """`kwhbank tariffs`: list them, show one, add one."""
 
-from calendar import month_name
-from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 import click
-import msgspec
 
-from kwhbank import intake, tariff_files
+from kwhbank import catalogue, intake, tariff_files
 from kwhbank.cli.options import Day, Name, database_option, format_option, open_ledger, sender
-from kwhbank.cli.output import Item, Layout, show
+from kwhbank.cli.output import Layout, show
 from kwhbank.decoding import Received
 from kwhbank.errors import Refused
-from kwhbank_domain.outcomes import TariffVersion
-from kwhbank_domain.reference import Reference
-from kwhbank_domain.tariff import Tariff
 
-FIELDS = ["id", "name", "regulation", "version", "start", "cutoff", "price_series", "rules"]
 LAYOUT = Layout(
     {
         "id": "Tariff",
@@ -37,7 +30,8 @@ LAYOUT = Layout(
 def tariffs(ctx: click.Context, form: str) -> None:
     """List the tariffs, or show or add one."""
     if ctx.invoked_subcommand is None:
-        show(_items(open_ledger(create=False).reference()), form, FIELDS, LAYOUT)
+        versions = catalogue.versions(open_ledger(create=False).reference())
+        show(versions, form, catalogue.FIELDS, LAYOUT)
 
 
 @tariffs.command("show")
@@ -80,30 +74,3 @@ def add(file: Path, start: date | None, restate: bool) -> None:
             )
     intake.take(ledger, [Received(message)], sender())
     click.echo(f"Recorded {tariff.id}, version {message.id}.")
-
-
-def find(reference: Reference, name: str, day: date) -> Tariff:
-    if name not in reference.tariffs:
-        raise Refused(
-            f"the ledger has no tariff {name}; it has {', '.join(sorted(reference.tariffs))}"
-        )
-    return reference.tariff(name, day).tariff
-
-
-def _items(reference: Reference) -> Iterator[Item]:
-    for name in sorted(reference.tariffs):
-        yield from map(_item, reversed(reference.tariffs[name]))
-
-
-def _item(version: TariffVersion) -> Item:
-    tariff = version.tariff
-    return {
-        "id": tariff.id,
-        "name": tariff.name,
-        "regulation": tariff.regulation,
-        "version": version.version,
-        "start": None if version.start == tariff_files.ALWAYS else str(version.start),
-        "cutoff": f"1 {month_name[tariff.year_end.cutoff_month]}",
-        "price_series": tariff.price.series if tariff.price else None,
-        "rules": msgspec.to_builtins(tariff),
-    }
