@@ -22,6 +22,11 @@ def rebuild_projections(ledger: Ledger, progress: Callable[[], None] = lambda: N
 
 
 def rebuild_snapshots(ledger: Ledger) -> None:
+    with ledger.database.session(write=True) as session:
+        session.execute(
+            "DELETE FROM snapshots WHERE stream LIKE 'rejected/%' OR NOT EXISTS "
+            "(SELECT 1 FROM stored_events WHERE originator_id = snapshots.stream)"
+        )
     reference = Reference()
     for kind in (*KINDS, "facility", "account"):
         after = ""
