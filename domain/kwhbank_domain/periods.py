@@ -43,10 +43,11 @@ def line_up(
     terms: Terms, messages: Sequence[f.Message], start: date, reference: Reference
 ) -> tuple[list[Period], list[Hold]]:
     """The periods that follow each other from `start`, as far as the reads go."""
+    settled = start if start > terms.opening.start else date.min
     reads: Reads = {
         (read.meter, read.start): (read, message)
         for message in messages
-        if isinstance(read := message.data, f.MeterRead) and read.end > start
+        if isinstance(read := message.data, f.MeterRead) and read.end > settled
     }
     periods: list[Period] = []
     holds: list[Hold] = []
