@@ -52,7 +52,9 @@ def net(method: str, usages: Sequence[Usage], opening: Bank, allocated_wh: int) 
         for period, wh in usage.received.items():
             credits[period] = credits.get(period, 0) + wh
     if method == "sale":
-        return Netted(billed, opening, {UNTIMED: sum(credits.values())})
+        # kWh from under an earlier version of the tariff stay in the bank.
+        bank = opening | {UNTIMED: opening[UNTIMED] + allocated_wh}
+        return Netted(billed, bank, {UNTIMED: sum(credits.values())})
 
     sold = {}
     if method == "money":
