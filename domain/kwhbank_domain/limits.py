@@ -89,4 +89,4 @@ def _at_most(code: str, kw: Decimal, most: Decimal, whose: str, clause: str) -> 
 
 def _spelt(source: str) -> str:
     words = source.casefold().replace("_", " ").replace("-", " ")
-    return words.removesuffix(" energy").removesuffix("power").removesuffix("electric")
+    return words.removesuffix(" energy").removesuffix("power").removesuffix("electric").strip()

@@ -97,11 +97,12 @@ def terms_of(
                 meter_changes.append(message)
 
     profiles = [(opening.start, profile, opened.time)]
+    waived = opening.system if opening.waiver else None
     for change, message in sorted(changes, key=lambda each: each[0].start):
-        start, before = max(change.start, opening.start), profiles[-1][1]
-        after = _changed(before, change)
+        start, after = max(change.start, opening.start), _changed(profiles[-1][1], change)
+        waived = after.system if change.waiver else waived
         in_force = reference.tariff(opening.tariff, start).tariff
-        if change.waiver or not _enlarged(before, after) or not (bad := breaches(in_force, after)):
+        if _covered(after.system, waived) or not (bad := breaches(in_force, after)):
             profiles.append((start, after, message.time))
         else:
             holds.append(breach(message, bad))
@@ -154,11 +155,9 @@ def _changed(profile: Profile, change: f.AccountChanged) -> Profile:
     )
 
 
-def _enlarged(before: Profile, after: Profile) -> bool:
-    """Whether the limits apply afresh. A waiver covers the system it was given for, no larger."""
-    old, new = before.system, after.system
-    if before.waiver is None or old is None or new is None:
-        return True
-    return (
-        new.kw > old.kw or (new.annual_kwh or 0) > (old.annual_kwh or 0) or new.source != old.source
-    )
+def _covered(system: f.System | None, waived: f.System | None) -> bool:
+    """A waiver covers the system that it was given for, and no larger."""
+    if system is None or waived is None:
+        return False
+    within = system.kw <= waived.kw and (system.annual_kwh or 0) <= (waived.annual_kwh or 0)
+    return within and system.source == waived.source
