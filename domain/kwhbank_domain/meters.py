@@ -46,7 +46,9 @@ def points_of(
         return points, []
     place = {opening.meter: 0}
     holds = []
-    for message in sorted(changes, key=_in_order):
+    swaps = (each.data for each in changes if isinstance(each.data, f.MeterReplaced))
+    replaced = {(swap.new_meter, swap.on): swap.meter for swap in swaps}
+    for message in sorted(changes, key=lambda each: _in_order(each, replaced)):
         match change := message.data:
             case f.MeterAdded():
                 obstacle = _refuse_addition(change, opening, tariff, change.meter in place)
@@ -76,13 +78,16 @@ def points_of(
 Obstacle = tuple[str, str, str | None]
 
 
-def _in_order(message: f.Message) -> tuple[object, ...]:
+def _in_order(message: f.Message, replaced: dict[tuple[str, date], str]) -> tuple[object, ...]:
     """Meters come and go by date. Rate changes follow, since they may name any of them."""
     match change := message.data:
         case f.MeterAdded():
             return 0, change.start, 0, rank(message)
         case f.MeterReplaced() | f.MeterRemoved():
-            return 0, change.on, 1, rank(message)
+            meter, step = change.meter, 1
+            while (meter, change.on) in replaced and step <= len(replaced):  # set on the same day
+                meter, step = replaced[meter, change.on], step + 1
+            return 0, change.on, step, rank(message)
         case f.RateChanged():
             return 1, change.start, 0, rank(message)
     raise TypeError(f"{message.type} does not concern meters")
