@@ -26,7 +26,7 @@ def year_end(books: Books, terms: Terms, reference: Reference) -> TrueUp:
     quoted, cents, awaiting = _valued(wh, cutoff, books, tariff, terms, reference)
 
     paid_wh, paid, credit = wh, cents, books.credit_cents
-    if rule.pays_credit or rule.refund_above_usd is not None:
+    if _refunds(tariff, terms, books):
         paid, credit, awaiting = known_sum(cents, credit), 0, (*books.awaiting, *awaiting)
         if rule.refund_above_usd is not None:
             if paid is None:
@@ -64,9 +64,7 @@ def year_end(books: Books, terms: Terms, reference: Reference) -> TrueUp:
 
 def year_end_can_pay(books: Books, terms: Terms, reference: Reference) -> bool:
     tariff = reference.tariff(terms.opening.tariff, books.next_cutoff - DAY).tariff
-    rule = tariff.year_end
-    refunds = rule.pays_credit or rule.refund_above_usd is not None
-    return refunds or _buys(tariff, terms, books)[0] != "nothing"
+    return _refunds(tariff, terms, books) or _buys(tariff, terms, books)[0] != "nothing"
 
 
 def termination(books: Books, terms: Terms, reference: Reference) -> TrueUp:
@@ -109,6 +107,14 @@ def _buys(tariff: Tariff, terms: Terms, books: Books) -> tuple[str, Basis | None
     if tariff.elections and tariff.price and terms.election(cutoff) == "cash_out":
         return "surplus", ("election", tariff.elections.clause)
     return tariff.year_end.buys, None
+
+
+def _refunds(tariff: Tariff, terms: Terms, books: Books) -> bool:
+    """Whether the year end pays out money credit. A money bank is kept as a kWh bank would be."""
+    rule, cutoff = tariff.year_end, books.next_cutoff
+    if tariff.netting.method == "money" and _kept(tariff, terms, books, cutoff, cutoff):
+        return False
+    return rule.pays_credit or rule.refund_above_usd is not None
 
 
 def _kept(
