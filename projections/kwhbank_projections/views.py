@@ -3,6 +3,10 @@
 _LATEST = "SELECT max(key) FROM {0} latest WHERE latest.owner = a.owner"
 
 VIEWS = {
+    # What a bill names in `bill.issued`, so that the ledger knows which adjustments it carried.
+    "billing_position": """
+        SELECT value AS position FROM counters WHERE name = 'follower/projections'
+    """,
     "billing_statements": """
         SELECT owner AS account, period_start, period_end, revision, tariff, delivered_wh,
             received_wh, allocated_wh, adjusted_wh, opening_bank_wh, banked_wh, drawn_wh,
@@ -66,7 +70,8 @@ VIEWS = {
         SELECT facility, owner, period_start, period_end, wh FROM placements WHERE direct = 1
     """,
     # A bill covers its own period at the revision it names, and carries every adjustment to
-    # earlier periods that was in the log when it was made.
+    # earlier periods that was in the log, with an amount, when it was made. A withdrawn period has
+    # an amount once a later one is settled over it; the final bill carries those past termination.
     "billed_revisions": """
         SELECT j.owner, j.key, j.on_date, j.revision, j.action, j.due_cents, (
             SELECT max(CASE WHEN b.period_end = j.on_date AND b.revision IS NOT NULL
@@ -74,10 +79,18 @@ VIEWS = {
                 ELSE coalesce(
                     (SELECT max(k.revision) FROM journal k
                         WHERE k.owner = j.owner AND k.key = j.key
-                        AND k.position <= b.seen_position),
-                    CASE WHEN b.period_end = j.on_date THEN 1 ELSE 0 END
+                        AND k.position <= b.seen_position
+                        AND CASE WHEN k.action <> 'withdrawn'
+                            THEN k.due_cents IS NOT NULL AND b.period_end >= j.on_date
+                            ELSE b.period_end < j.on_date OR EXISTS (SELECT 1 FROM journal m
+                                WHERE m.owner = j.owner AND substr(m.key, 1, 10) = 'statement/'
+                                AND m.key > j.key AND m.action <> 'withdrawn'
+                                AND m.position BETWEEN k.position AND b.seen_position) END),
+                    CASE WHEN b.period_end = j.on_date THEN 1
+                        WHEN b.period_end > j.on_date THEN 0 END
                 ) END)
-            FROM bills b WHERE b.owner = j.owner AND b.period_end >= j.on_date
+            FROM bills b WHERE b.owner = j.owner AND (b.period_end >= j.on_date
+                OR b.period_end = (SELECT end_on FROM accounts a WHERE a.owner = j.owner))
         ) AS billed_revision
         FROM journal j
         WHERE substr(j.key, 1, 10) = 'statement/'
