@@ -59,6 +59,13 @@ def delivery_figures(statement: o.Statement) -> list[Figure]:
     ]
 
 
+def sale_figures(statement: o.Statement) -> list[Figure]:
+    return [
+        priced(f"Earned, {it.period}" if it.period else "Earned", it.wh, it.usd_per_kwh, it.cents)
+        for it in statement.sales
+    ]
+
+
 def _meter(evidence: Evidence, meter: o.MeterBill, position: int) -> Step:
     title, rate = f"Charges on meter {meter.meter}", meter.rate
     if rate is None:
@@ -75,9 +82,13 @@ def _meter(evidence: Evidence, meter: o.MeterBill, position: int) -> Step:
     parts = ("+", meter.energy_cents, "energy"), ("+", meter.fixed_cents, "fixed")
     figures.append(money("Charges", meter.energy_cents + meter.fixed_cents, *parts, result=True))
     if meter.offset_cents:
-        gross = "+", meter.offset_cents + meter.energy_cents, "on all delivered kWh"
-        net = "-", meter.energy_cents, "on billed kWh"
-        figures.append(money("Bill credit (energy charge saved)", meter.offset_cents, gross, net))
+        gross, net = (
+            words.usd(meter.offset_cents + meter.energy_cents),
+            words.usd(meter.energy_cents),
+        )
+        working = f"{gross} for delivered kWh - {net} for billed kWh"
+        label = "Bill credit: the energy charge saved"
+        figures.append(Figure(label, amount_of(meter.offset_cents), "USD", working))
     return Step(title, text, figures, messages=evidence.cite_rate(rate, position))
 
 
@@ -147,10 +158,7 @@ def _credit(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> St
     )
     figures = [
         money("Credit brought forward", statement.opening_credit_cents),
-        *(
-            priced(", ".join(filter(None, ("Earned", s.period))), s.wh, s.usd_per_kwh, s.cents)
-            for s in statement.sales
-        ),
+        *sale_figures(statement),
         money("Credit applied", statement.credit_applied_cents),
         money("Credit carried forward", statement.books.credit_cents, *terms, result=True),
     ]

@@ -2,6 +2,8 @@
 
 from typing import assert_never
 
+from msgspec.structs import asdict
+
 from kwhbank.explain.words import counted, dollars, kwh, number, per_kwh, price_text, usd
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
@@ -33,7 +35,8 @@ def summary(event: Event) -> str:
         case "carried", o.Statement():
             return f"Period to {outcome.end} is unchanged, and carries a new annual surplus"
         case "restated", _:
-            return f"Restated: {_outcome_summary(outcome)}"
+            line = _outcome_summary(outcome)
+            return f"Restated {line[0].lower()}{line[1:]}"
     return _outcome_summary(outcome)
 
 
@@ -89,7 +92,10 @@ def fact_summary(fact: f.Fact) -> str:
                 f"Read {fact.start} to {fact.end}: {number(fact.generated_kwh)} kWh generated{used}"
             )
         case f.RatePublished():
-            return f"Rate schedule in force from {fact.start}"
+            prices = asdict(fact.energy).items()
+            parts = [f"{name} {per_kwh(price)}" for name, price in prices if price is not None]
+            parts += ["tiers"] * bool(fact.tiers) + ["time of use"] * bool(fact.time_of_use)
+            return f"Rate from {fact.start}: {', '.join(parts)}"
         case f.PricePublished():
             return f"Price for {fact.year}: {per_kwh(fact.usd_per_kwh)}"
         case f.CapacityPublished():
@@ -104,7 +110,7 @@ def fact_summary(fact: f.Fact) -> str:
 def _outcome_summary(it: o.Outcome) -> str:
     match it:
         case o.Statement():
-            left = f"bank {kwh(it.books.bank_wh)} kWh, {usd(it.due_cents)} due"
+            left = f"bank {kwh(it.books.bank_wh)}, {_owed(it.due_cents)} due"
             return f"Period to {it.end}: {kwh(it.billed_wh)} kWh billed, {left}"
         case o.TrueUp():
             return f"{title_of(it)}: {fate(it)}"
@@ -147,6 +153,10 @@ def _outcome_summary(it: o.Outcome) -> str:
     assert_never(it)
 
 
+def _owed(cents: int | None) -> str:
+    return "a sum not yet known" if cents is None else usd(cents)
+
+
 def title_of(step: o.Statement | o.TrueUp) -> str:
     if isinstance(step, o.Statement):
         return f"Period {step.start} to {step.end}"
@@ -161,5 +171,5 @@ def fate(true_up: o.TrueUp) -> str:
         "moved": true_up.moved_wh,
         "kept": true_up.books.bank_wh,
     }
-    owed = f"{usd(true_up.payment.cents)} to pay" if true_up.payment else "nothing to pay"
+    owed = f"{_owed(true_up.payment.cents)} to pay" if true_up.payment else "nothing to pay"
     return ", ".join([*(f"{kwh(wh)} kWh {verb}" for verb, wh in moves.items() if wh), owed])

@@ -24,7 +24,7 @@ def lines(it: Explanation) -> Iterator[str]:
     if it.awaiting:
         names = " and ".join(map(words.awaited, it.awaiting))
         yield ""
-        yield from _wrap(f"Awaiting {names}. Amounts shown as ? fill in once that is published.")
+        yield from _wrap(f"Awaiting {names}. The amounts that need it fill in by themselves.")
     for number, step in enumerate(it.steps, start=1):
         yield ""
         yield from _step(number, step)
@@ -36,6 +36,8 @@ def lines(it: Explanation) -> Iterator[str]:
 
 
 def shown(amount: str | None, unit: Unit) -> str:
+    if amount is None:
+        return "not yet known"
     if unit.startswith("USD"):
         return words.dollars(amount) + unit.removeprefix("USD")
     return f"{words.grouped(amount)} {unit}"

@@ -1,0 +1,84 @@
+"""An account's page, at any place on both time axes."""
+
+from itertools import groupby
+
+from msgspec.structs import replace
+
+from kwhbank import reading
+from kwhbank.console import charts
+from kwhbank.console.paging import Part, part_of
+from kwhbank.console.visits import Context, Visit
+from kwhbank.explain.evidence import Evidence
+from kwhbank.explain.model import Revision
+from kwhbank.explain.revisions import Settled, postings, revisions
+from kwhbank.history import item_of, within
+from kwhbank_domain import outcomes as o
+from kwhbank_projections import reports
+from kwhbank_projections.reports import Item, Report
+
+PERIODS = 24
+ROWS = 12
+# On this page a restatement shows the figures that matter most. Its explanation has them all.
+HEADLINES = {
+    *("Delivered", "Received", "Allocated", "Adjusted", "Closing bank", "Amount due"),
+    *("Bought", "Forfeited", "Moved", "Payment"),
+}
+
+
+def account(visit: Visit) -> Context:
+    name, when, ledger = visit.required("id"), visit.when, visit.ledger
+    subject = f"account/{name}"
+    with ledger.database.session() as session:
+        evidence = Evidence(ledger.log, session, name, when)
+        audit = _audit(visit, evidence) if visit.audits else {}
+        held, _, more_held = reports.page(session, reports.EXCEPTIONS, {"subject": subject}, ROWS)
+
+    # From the account's own stream, so that every part of the page shows the same moment.
+    with reading.scratch({subject: evidence.events}, when) as books:
+
+        def report(which: Report) -> list[Item]:
+            return list(reports.items(books, which, {"account": name}))[::-1]
+
+        balances, payments = report(reports.BALANCES), report(reports.PAYMENTS)
+        statements = part_of(visit, "statements", report(reports.STATEMENTS), PERIODS)
+        adjustments = [] if when.as_of else report(reports.ADJUSTMENTS)
+    placements = (each.outcome for each in evidence.standing(o.Placement))
+    return audit | {
+        "account": name,
+        "balance": balances[0] if balances else None,
+        "facilities": sorted({each.facility for each in placements if not each.direct})[:ROWS],
+        "statements": statements,
+        "charts": charts.of_account(statements.rows[::-1]),
+        "payments": part_of(visit, "payments", payments, ROWS),
+        "adjustments": part_of(visit, "adjustments", adjustments, ROWS),
+        "exceptions": held if when == reading.NOW else [],
+        "more_exceptions": more_held,
+    }
+
+
+def _audit(visit: Visit, evidence: Evidence) -> Context:
+    as_of = visit.when.as_of
+    keys = [
+        key for key, chain in evidence.postings.items() if isinstance(chain[0].outcome, Settled)
+    ]
+    restated = [
+        (before, after)
+        for before, after in postings(evidence, keys)
+        if before and within(after.posting, as_of)
+    ]
+    # The latest decision comes first, and within it the periods keep their order.
+    restated.sort(key=lambda pair: pair[1].logged.envelope.at, reverse=True)
+    part = part_of(visit, "restatements", restated, ROWS)
+    shown = map(_headlined, revisions(evidence, part.rows))
+    by_cause = groupby(shown, lambda revision: (revision.at, revision.causes))
+    events = [each for each in evidence.events if within(each.event, as_of)]
+    return {
+        "restatements": part,
+        "decisions": [list(group) for _, group in by_cause],
+        "events": Part([item_of(each) for each in events[: -ROWS - 1 : -1]], total=len(events)),
+    }
+
+
+def _headlined(revision: Revision) -> Revision:
+    headlines = [change for change in revision.changes if change.label in HEADLINES]
+    return replace(revision, changes=headlines or revision.changes)

@@ -1,0 +1,77 @@
+"""Templates, and the headers that every answer carries."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from litestar import Response
+from litestar.datastructures import Cookie
+
+from kwhbank.console.links import link
+from kwhbank.console.remedies import REMEDIES
+from kwhbank.console.visits import Context
+from kwhbank.explain import text, words
+
+POLICY = (
+    "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'"
+)
+HEADERS = {
+    "Content-Security-Policy": POLICY,
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+ASSETS = {"console.css": "text/css", "icon.svg": "image/svg+xml"}
+MINUS, TIMES = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
+
+
+def _signed(figure: str) -> str:
+    return "not yet known" if words.UNKNOWN in figure else figure.replace("-", MINUS)
+
+
+def _typeset(working: str) -> str:
+    return working.replace("-", MINUS).replace(" x ", f" {TIMES} ")
+
+
+_templates = Environment(
+    loader=PackageLoader("kwhbank.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals |= {"link": link, "remedies": REMEDIES, "visit": None}
+_templates.filters |= {
+    "kwh": lambda amount: _signed(words.grouped(amount)),
+    "usd": lambda amount: _signed(words.dollars(amount)),
+    "shown": lambda amount, unit: _signed(text.shown(amount, unit)),
+    "difference": lambda change: _signed(text.difference(change)),
+    "typeset": _typeset,
+    "nonzero": lambda amount: amount is None or bool(amount.strip("0.")),
+    "spaced": lambda code: code.replace("_", " ").capitalize(),
+    "sentence": lambda detail: detail[:1].upper() + detail[1:].rstrip(".") + ".",
+    "awaited": words.awaited,
+    "clock": words.clock,
+    "counted": words.counted,
+}
+
+
+def page(
+    name: str, context: Context, status: int = 200, headers: Mapping[str, str] | None = None
+) -> Response[str]:
+    html = _templates.get_template(f"{name}.html").render(context)
+    sent = HEADERS | dict(headers or {})
+    return Response(html, status_code=status, media_type="text/html", headers=sent)
+
+
+def redirect(address: str, *cookies: Cookie) -> Response[str]:
+    headers = HEADERS | {"Location": address}
+    return Response("", status_code=303, media_type="text/plain", headers=headers, cookies=cookies)
+
+
+def asset(name: str) -> Response[str]:
+    content = (files("kwhbank.console") / "assets" / name).read_text("utf-8")
+    headers = HEADERS | {"Cache-Control": "max-age=300"}
+    return Response(content, media_type=ASSETS[name], headers=headers)

@@ -1,0 +1,49 @@
+"""Signing in and out. The cookie holds the token itself, so revoking it ends every visit."""
+
+import re
+from typing import Any
+
+from litestar import Request, Response
+from litestar.datastructures import Cookie
+
+from kwhbank import tokens
+from kwhbank.console.links import ROOT, link
+from kwhbank.console.rendering import page, redirect
+from kwhbank.ledger import Ledger
+from kwhbank.tokens import Caller
+
+COOKIE = "kwhbank_token"
+READERS = ("auditor", "billing")
+AnyRequest = Request[Any, Any, Any]
+_OWN_ADDRESS = re.compile(ROOT + r"(/[a-z]+)?(\?[!-~]*)?")
+
+
+def caller_of(ledger: Ledger, request: AnyRequest) -> Caller | None:
+    scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
+    secret = bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
+    return tokens.authenticate(ledger, secret)
+
+
+def form(onward: str, problem: str | None = None, status: int = 200) -> Response[str]:
+    return page("sign_in", {"onward": onward, "problem": problem}, status)
+
+
+def sign_in(ledger: Ledger, request: AnyRequest, secret: str, onward: str) -> Response[str]:
+    """The redirect takes the token out of the address bar, and only ever leads to the console."""
+    secret = secret.strip()
+    if (caller := tokens.authenticate(ledger, secret)) is None:
+        return form(onward, "That token is unknown or has been revoked.", 401)
+    if not caller.may(*READERS):
+        return form(onward, "That token has neither the auditor role nor the billing role.", 403)
+    return redirect(onward if _OWN_ADDRESS.fullmatch(onward) else ROOT, _cookie(request, secret))
+
+
+def sign_out(request: AnyRequest) -> Response[str]:
+    return redirect(link("sign-in"), _cookie(request, ""))
+
+
+def _cookie(request: AnyRequest, secret: str) -> Cookie:
+    """Lax, so that a link in an email works. No page changes the ledger, so nothing is risked."""
+    secure = "https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto"))
+    age = None if secret else 0
+    return Cookie(COOKIE, ROOT, secret, max_age=age, secure=secure, httponly=True, samesite="lax")
