@@ -57,6 +57,8 @@ def handler(route: Route, ledger: Ledger, gate: Gate, threads: Threads) -> HTTPR
     def attempt(request: Request[Any, Any, Any], secret: str) -> tuple[object, int] | None:
         """The answer and the position that it reflects, or None if the reports are behind."""
         with ledger.database.session() as session:
+            if route.of_account:
+                ledger.database.reuse_plans(session)
             gate.admit(session, secret, route.roles)
             given = read_query(request.scope["query_string"], route.parameters)
             if route.of_account:

@@ -58,6 +58,10 @@ class Database(ABC):
     def lock_schema(self, session: Session) -> None: ...
 
     @abstractmethod
+    def reuse_plans(self, session: Session) -> None:
+        """For a transaction that only looks rows up by key, where planning outweighs the work."""
+
+    @abstractmethod
     def tables(self, session: Session) -> set[str]: ...
 
     @abstractmethod

@@ -139,6 +139,9 @@ class Postgres(Database):
     def lock_schema(self, session: Session) -> None:
         session.rows("SELECT CAST(pg_advisory_xact_lock(?) AS text)", SCHEMA_LOCK)
 
+    def reuse_plans(self, session: Session) -> None:
+        session.execute("SET LOCAL plan_cache_mode = force_generic_plan")
+
     def tables(self, session: Session) -> set[str]:
         sql = "SELECT CAST(tablename AS text) FROM pg_tables WHERE schemaname = current_schema()"
         return {name for (name,) in session.rows(sql)}

@@ -109,6 +109,9 @@ class SQLite(Database):
     def lock_schema(self, session: Session) -> None:
         """A writing transaction has the whole database already."""
 
+    def reuse_plans(self, session: Session) -> None:
+        """Each connection keeps its statements' plans already."""
+
     def tables(self, session: Session) -> set[str]:
         return {name for (name,) in session.rows("SELECT name FROM sqlite_master")}
 
