@@ -9,6 +9,7 @@ from litestar import Litestar, MediaType, get
 from litestar.handlers import HTTPRouteHandler
 from litestar.types import Receive, Scope, Send
 
+from kwhbank import console
 from kwhbank.api import answering, manual, openapi, posting
 from kwhbank.api.access import Gate
 from kwhbank.api.problems import RETRY_SOON, Problem, respond
@@ -35,6 +36,7 @@ def create_app(
             *(answering.handler(route, ledger, gate, threads) for route in ROUTES),
             *_probes(ledger, problems, metrics),
             *_manual(),
+            console.router(ledger),
         ],
         exception_handlers={Exception: respond},
         response_headers={"X-Content-Type-Options": "nosniff"},
