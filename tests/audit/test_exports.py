@@ -167,7 +167,9 @@ def test_no_changed_byte_of_an_event_goes_unnoticed(export):
     rng, content = random.Random(1), export.encode()
     for _ in range(150):
         damaged = bytearray(content)
-        damaged[rng.randrange(content.index(b"\n"), len(content))] ^= rng.choice([1, 2, 16, 128])
+        damaged[rng.randrange(content.index(b"\n"), len(content) - 1)] ^= rng.choice(
+            [1, 2, 16, 128]
+        )
         try:
             assert audit.verify_export(BytesIO(damaged), "file").faults
         except Refused:

@@ -107,6 +107,11 @@ def test_an_altered_seal_is_refused(kwhbank, small, change, message):
     assert message in kwhbank(*AGAINST_SEAL, status=1).stderr
 
 
+def test_a_seal_whose_time_a_tool_has_respelt_still_holds(kwhbank, small):
+    small.write_text(small.read_text().replace('Z"', '.000+00:00"'))
+    assert "Z." in kwhbank(*AGAINST_SEAL).stdout
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_seals_and_keys_saved_on_windows_still_work(kwhbank, small, folder, encoding):
     for path in list(folder.iterdir()):

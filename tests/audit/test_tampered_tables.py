@@ -46,8 +46,9 @@ def test_in_every_table_a_row_is_caught_when_added_edited_or_removed(utility, ow
         assert faults_with(table, rows) == []
 
 
-def test_a_redefined_view_is_named(run, owner):
+def test_a_dropped_or_redefined_view_is_named(run, owner):
     owner.sql("DROP VIEW billing_statements")
+    assert "billing_statements" in run("verify", status=1).output
     owner.sql(f"CREATE VIEW billing_statements AS {VIEWS['billing_statements']} WHERE owner <> 'A'")
     assert first_fault(run("verify", status=1)).startswith("view billing_statements: ")
 

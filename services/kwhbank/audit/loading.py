@@ -79,7 +79,7 @@ def _rows(lines: Lines, name: str, export: Loaded) -> Iterator[Row]:
         yield _row(event)
         number, line = following
     if (trailer := _trailer(line)) is None:
-        raise Refused(f"{name} is cut short after event {position}: its closing line is missing")
+        raise Refused(f"{name} is cut short after event {position}: it has no whole closing line")
     ends_at = export.header.position
     if trailer.events != count:
         detail = f"it has {count:,} events, but its closing line counts {trailer.events:,}"

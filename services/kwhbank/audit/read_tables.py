@@ -1,6 +1,8 @@
 """The read tables, and the views that reports and billing see them through, follow the log."""
 
+import sqlite3
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from kwhbank.audit.streams import Stream
@@ -11,22 +13,39 @@ from kwhbank_projections.tables import TABLES
 from kwhbank_projections.views import VIEWS
 
 
-def gather(work: Session, streams: list[Stream], projected: int) -> None:
+def gather(work: Session, streams: list[Stream], projected: int, verdict: Verdict) -> None:
     """Project afresh as far as the stored tables claim to have come: no further, and no less."""
     events = (each for stream in streams for each in stream.events if each.position <= projected)
-    project(work, ((each.position, each.stream, each.event) for each in events))
+    try:
+        project(work, ((each.position, each.stream, each.event) for each in events))
+    except (sqlite3.IntegrityError, OverflowError) as error:
+        place = f"streams {streams[0].name} to {streams[-1].name}"
+        verdict.add(Fault(place, f"their events do not fit the read tables: {error}"))
 
 
 def check(session: Session, work: Session, verdict: Verdict) -> None:
     for table in TABLES:
         sql = f"SELECT {', '.join(table.columns)} FROM {table.name} ORDER BY {', '.join(table.key)}"
-        for stored, due in _paired(session.stream(sql), work.stream(sql), len(table.key)):
-            verdict.rows += 1
-            if stored != due:
-                verdict.add(_bad_row(table, stored, due))
+        with _or_unreadable(f"table {table.name}", verdict):
+            for stored, due in _paired(session.stream(sql), work.stream(sql), len(table.key)):
+                verdict.rows += 1
+                if stored != due:
+                    verdict.add(_bad_row(table, stored, due))
     for name, select in () if verdict.faults else VIEWS.items():
-        if _fingerprint(session, f"SELECT * FROM {name}") != _fingerprint(session, select):
-            verdict.add(Fault(f"view {name}", "it has been redefined, and shows other rows"))
+        with _or_unreadable(f"view {name}", verdict):
+            if _fingerprint(session, f"SELECT * FROM {name}") != _fingerprint(session, select):
+                verdict.add(Fault(f"view {name}", "it has been redefined, and shows other rows"))
+
+
+@contextmanager
+def _or_unreadable(place: str, verdict: Verdict) -> Iterator[None]:
+    """SQLite raises the same class for a dropped view or column as for being out of reach."""
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) != sqlite3.SQLITE_ERROR:
+            raise
+        verdict.add(Fault(place, f"it cannot be read: {shown(error)}"))
 
 
 def _paired(

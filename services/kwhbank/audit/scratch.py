@@ -21,7 +21,7 @@ def scratch(*tables: Table) -> Iterator[Session]:
         try:
             yield SQLiteSession(connection)
         except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_FULL:
+            if getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_FULL:
                 raise
             raise Refused(
                 "a disk is full: make room, or set TMPDIR to a folder with more for working files"

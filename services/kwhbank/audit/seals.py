@@ -30,12 +30,17 @@ class Marked(Struct, frozen=True):
 class Seal(Marked, frozen=True, forbid_unknown_fields=True):
     position: Count
     digest: Hex
-    sealed_at: str  # by the signer's clock
+    sealed_at: Annotated[datetime, Meta(tz=True)]  # by the signer's clock
     public_key: Hex  # says which key to ask for, and is never trusted
     signature: Annotated[str, Meta(pattern=r"\A[0-9a-fA-F]{128}\Z")]
 
+    @property
+    def time(self) -> str:
+        """As it is signed, however a tool has since spelt it."""
+        return self.sealed_at.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
     def signed_text(self) -> bytes:
-        lines = f"kwhbank seal {self.kwhbank_seal}", self.position, self.digest, self.sealed_at
+        lines = f"kwhbank seal {self.kwhbank_seal}", self.position, self.digest, self.time
         return "".join(f"{line}\n" for line in lines).encode()
 
     def file_content(self) -> bytes:
@@ -58,7 +63,7 @@ def seal(
         digests = chain.check(session, verdict, {position}, progress)
     if verdict.faults:
         raise Refused(f"the log is damaged, so it was not sealed: {verdict.faults[0]}")
-    now, public_key = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", key.public_key()
+    now, public_key = datetime.now(UTC).replace(microsecond=0), key.public_key()
     draft = Seal(FORMAT, position, digests[position], now, public_key.public_bytes_raw().hex(), "")
     return replace(draft, signature=key.sign(draft.signed_text()).hex())
 
@@ -74,7 +79,7 @@ def read_seal(path: Path, trusted: Ed25519PublicKey) -> Seal:
             )
         found = msgspec.json.decode(content, type=Seal)
         trusted.verify(bytes.fromhex(found.signature), found.signed_text())
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError) as error:
         cause = printable(shown(error)).replace("`$.", "`")
         raise Refused(f"{path} is not a seal: {cause}") from None
     except InvalidSignature:

@@ -110,7 +110,7 @@ def _check_books(
             if not verdict.faults:
                 crossings.gather(work, page)
             if stored and not verdict.faults:
-                read_tables.gather(work, page, projected)
+                read_tables.gather(work, page, projected, verdict)
                 for fault in snapshots.faults(page):
                     derived.add(fault)
             progress(CHAIN_SHARE + (1 - CHAIN_SHARE) * done / verdict.events)

@@ -159,7 +159,7 @@ def _success(verdict: "Verdict", seals: list["Seal"]) -> Iterator[str]:
     if verdict.rows:
         yield f"  The snapshots and the reports' {counted(verdict.rows, 'row')} match the log."
     for each in seals:
-        yield f"  The log up to position {each.position} is as sealed at {each.sealed_at}."
+        yield f"  The log up to position {each.position} is as sealed at {each.time}."
     yield from (f"  Not checked: {what}." for what in verdict.unchecked)
 
 
