@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench kafka
 
 demo: .venv/.installed
 	@$(BIN)/kwhbank demo
@@ -17,6 +17,9 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks
+
+kafka: .venv/.installed-dev
+	@$(BIN)/python -m tests.support.kafka
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,106 @@
+"""Which notices a page of the log calls for. The same events always give the same ids."""
+
+from collections.abc import Iterator, Sequence
+from hashlib import sha256
+
+from msgspec import structs
+
+from kwhbank.kafka import notices
+from kwhbank.kafka.notices import Notice
+from kwhbank.kafka.settings import BY
+from kwhbank.store import codec
+from kwhbank.store.codec import Logged
+from kwhbank.store.log import Log
+from kwhbank_domain import outcomes as o
+from kwhbank_domain.events import Posted, Posting, Rejected
+from kwhbank_domain.facts import LEDGER_SOURCE, name_of
+
+TOPICS = [*codec.posting_topics(o.Statement, o.TrueUp), "rejected.v1"]
+ACCOUNTS_AT_ONCE = 200
+Owed = dict[tuple[str, str], o.Payment | None]  # by stream and the outcome's key
+
+
+def notices_of(log: Log, events: Sequence[Logged]) -> Iterator[Notice]:
+    owed = _owed_before(log, events)
+    for each in events:
+        event = each.event
+        if isinstance(event, Rejected):
+            if each.envelope.by == BY:  # other senders were answered directly
+                why = event.place, event.code, event.detail, event.source, event.id
+                data = notices.Rejection(*why, event.size, event.raw)
+                yield _notice(each, notices.REJECTED, event.subject, data)
+        elif isinstance(event, Posting) and not (isinstance(event, Posted) and event.carried):
+            yield from _of_posting(each, event, owed)
+
+
+def _of_posting(logged: Logged, posting: Posting, owed: Owed) -> Iterator[Notice]:
+    outcome, subject = posting.outcome, logged.stream
+    head = notices.heading(name_of(subject), posting, logged.position)
+    if isinstance(outcome, o.Statement):
+        if isinstance(posting, Posted):
+            kind = "statement.posted" if posting.revision == 1 else "statement.restated"
+            yield _notice(logged, kind, subject, notices.statement(head, outcome))
+        else:
+            period = notices.Period(*head, outcome.start, outcome.end)
+            yield _notice(logged, "statement.withdrawn", subject, period)
+    before, now = owed.get((subject, outcome.key)), _payment(posting)
+    owed[subject, outcome.key] = now
+    if now and now != before:
+        kind = "payment.restated" if before else "payment.posted"
+        yield _notice(logged, kind, subject, notices.payment(head, now))
+    elif before and not now:
+        nothing = structs.replace(before, wh=0, cents=0, awaiting=())
+        yield _notice(logged, "payment.withdrawn", subject, notices.payment(head, nothing))
+
+
+def _payment(posting: Posting) -> o.Payment | None:
+    if isinstance(posting, Posted) and isinstance(posting.outcome, o.Statement | o.TrueUp):
+        return posting.outcome.payment
+    return None
+
+
+def _owed_before(log: Log, events: Sequence[Logged]) -> Owed:
+    """What was owed before this page, on the outcomes that it revises."""
+    first = {
+        (each.stream, each.event.outcome.key): each.event
+        for each in reversed(events)
+        if isinstance(each.event, Posting) and not getattr(each.event, "carried", False)
+    }
+    revised = {key: each.outcome.reach for key, each in first.items() if each.revision > 1}
+    streams, owed = sorted({stream for stream, _ in revised}), Owed()
+    for at in range(0, len(streams), ACCOUNTS_AT_ONCE):
+        with log.database.session() as session:
+            some = streams[at : at + ACCOUNTS_AT_ONCE]
+            rows = session.rows(
+                "SELECT notification_id, originator_id, originator_version, state "
+                "FROM stored_events WHERE originator_id IN ? AND topic IN ? AND reach >= ? "
+                "AND notification_id + 0 < ?",  # the sum keeps the planner to the streams' index
+                some,
+                TOPICS,
+                min(revised.values()).isoformat(),
+                events[0].position,
+            )
+        for row in sorted(rows):
+            if isinstance(event := codec.decode(*row).event, Posting):
+                owed[row[1], event.outcome.key] = _payment(event)
+    return owed
+
+
+def _notice(
+    logged: Logged,
+    kind: str,
+    subject: str | None,
+    data: notices.Period | notices.Payment | notices.Rejection,
+) -> Notice:
+    # With the time in it, an id is not used again by a ledger that was restored from a backup.
+    at = logged.envelope.at
+    identity = f"{logged.stream}\n{logged.version}\n{at:%Y%m%d%H%M%S%f}\n{kind}"
+    return Notice(
+        specversion="1.0",
+        source=LEDGER_SOURCE,
+        id=sha256(identity.encode()).hexdigest()[:32],
+        time=at,
+        type=kind,
+        subject=subject,
+        data=data,
+    )

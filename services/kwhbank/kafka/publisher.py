@@ -1,0 +1,87 @@
+"""Follow the log into the ledger and rejected topics: at least once, and in order for each account.
+
+A page is sent from the stored position, in order, and the position moves only once the broker has
+all of it. So however many publishers run or crash, the first copy of each notice is in order.
+"""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from msgspec import json
+
+from kwhbank.errors import Conflict, Unreachable
+from kwhbank.kafka import notices, outgoing
+from kwhbank.kafka.connection import Outgoing, connected, ping, reached, send
+from kwhbank.kafka.settings import PUBLISHER, Settings
+from kwhbank.ledger import Ledger
+from kwhbank.service.workers import POLL_SECONDS, Worker
+from kwhbank.store.log import Advance, Log
+
+TURN = "turn/publisher"  # a counter: when the turn in hand runs out, in milliseconds
+TURN_MS = 10_000
+CHECK_SECONDS = 1
+
+_encode = json.Encoder().encode
+
+
+def publish(ledger: Ledger, settings: Settings, worker: Worker) -> None:
+    asyncio.run(_follow(ledger.log, settings, worker))
+
+
+async def _follow(log: Log, settings: Settings, worker: Worker) -> None:
+    # This loop is the thread's only work, so the database is called from it directly.
+    topics = settings.ledger, settings.rejected
+    async with reached(settings, *topics) as admin, connected(settings) as broker:
+        check_at = 0.0
+        while not worker.stopping.is_set():
+            if time.monotonic() >= check_at:
+                await ping(admin)
+                check_at = time.monotonic() + CHECK_SECONDS
+            with _turn(log) as ours:
+                if page := ours and log.page(PUBLISHER, outgoing.TOPICS):
+                    found = outgoing.notices_of(log, page.events)
+                    await send(broker, [_addressed(settings, each) for each in found])
+                    _advance(log, page.advance)
+            worker.well()
+            if not ours:
+                await asyncio.sleep(POLL_SECONDS)
+
+
+def _addressed(settings: Settings, notice: notices.Notice) -> Outgoing:
+    topic = settings.rejected if notice.type == notices.REJECTED else settings.ledger
+    return Outgoing(topic, notice.subject, _encode(notice))
+
+
+def _advance(log: Log, step: Advance) -> None:
+    with suppress(Conflict), log.database.session(write=True) as session:
+        log.advance(session, step)
+
+
+@contextmanager
+def _turn(log: Log) -> Iterator[bool]:
+    """Whether there is work that no other publisher has in hand.
+
+    Turns only spare readers a copy from each publisher: nothing is lost if two overlap.
+    """
+    with log.database.session() as session:
+        behind = log.lag(session, PUBLISHER) > 0
+    until = behind and _take_turn(log)
+    try:
+        yield bool(until)
+    finally:
+        if until:
+            with suppress(Unreachable), log.database.session(write=True) as session:
+                sql = "UPDATE counters SET value = 0 WHERE name = ? AND value = ?"
+                session.execute(sql, TURN, until)
+
+
+def _take_turn(log: Log) -> int | None:
+    with log.database.session(write=True) as session:
+        now = time.time_ns() // 1_000_000
+        session.execute("INSERT INTO counters VALUES (?, 0) ON CONFLICT DO NOTHING", TURN)
+        # A turn that ends far ahead came from a wrong clock.
+        sql = "UPDATE counters SET value = ? WHERE name = ? AND value NOT BETWEEN ? AND ?"
+        taken = session.execute(sql, now + TURN_MS, TURN, now, now + 2 * TURN_MS)
+    return now + TURN_MS if taken else None
