@@ -44,6 +44,10 @@ SAVED = {
     "a note of two lines": table(f"{HEADER},notes", [f'{row},"a\nb"' for row in ROWS]),
     "guarded zeros": CLEAN.replace("007", '="007"', 1).replace("\n007", "\n'007"),
     "received below zero": CLEAN.replace("740", "(740)"),
+    "the accounting format": CLEAN.replace("1612.5", '" 1,612.50 "').replace(",0\n", ", -   \n"),
+    "a net column": table(f"{HEADER},net_kwh", [f"{ROWS[0]},873", f"{ROWS[1]},"]),
+    "years and months": "account,meter,year,month,utility to customer,customer to utility\n"
+    "007,M1,2025,1,1612.5,740\n007,M1,2025,February,500,0",
     "Wh": CLEAN.replace("received_kwh", "received_wh").replace("740", "740000"),
     "American dates": with_dates("1/1/2025", "2/1/2025", "3/1/2025"),
     "short years": with_dates("1/1/25", "2/1/25", "3/1/25"),
@@ -118,6 +122,11 @@ def test_a_bad_row_is_reported_with_its_line_and_the_others_are_kept(read, row, 
     assert cause in run.said
 
 
+def test_an_unquoted_thousands_comma_is_caught_although_it_only_pushes_out_a_blank(read):
+    run = read(f"{HEADER},cost,memo\n{ROWS[0]},9,\n007,M1,2025-02-01,2025-03-01,1,234,5,9,\n")
+    assert (run.status, run.reads) == (1, READS[:1])
+
+
 def test_two_rows_that_disagree_about_a_period_are_both_left_out(read):
     run = read(CLEAN + "007,M1,2025-01-01,2025-02-01,1,740\n")
     assert (run.status, run.reads) == (1, READS[1:])
@@ -162,6 +171,8 @@ JANUARY = "2025-01-01,2025-02-01"
             ("--map", "Generation=received"),
             (5, 3),
         ),
+        (f"start,end,Import,Sent back\n{JANUARY},5,3", ("--map", "Sent back=received"), (5, 3)),
+        (f"start,end,Import,Export,Net\n{JANUARY},5,3,70", ("--map", "Net=ignore"), (5, 3)),
         (f"start,end,Net\n{JANUARY},612500", ("--map", "Net=net wh"), (612.5, 0)),
         (f"start,end,kWh,kWh\n{JANUARY},5,3", ("--map", "column 4=received"), (5, 3)),
         (

@@ -1,10 +1,13 @@
 """Seeded damage to good files. KWHBANK_FUZZ_ROUNDS asks for a longer run."""
 
+import csv
 import io
 import os
 import random
 import re
 import zipfile
+from datetime import date, timedelta
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import openpyxl
@@ -103,3 +106,28 @@ def test_a_damaged_schedule_is_read_or_reported(read, tmp_path):
         )
         run = read(TEXTS["stamps"], *IN_DENVER, "--partial", "--time-of-use", "s.toml")
         assert run.totals == (5, 1.25) or "s.toml" in run.said
+
+
+def test_a_table_in_any_locale_gives_its_figures_or_names_an_option(read):
+    chance, understood = random.Random(4), 0
+    for _ in range(5 * ROUNDS):
+        lengths = [timedelta(chance.randint(28, 33)) for _ in range(chance.randint(2, 4))]
+        days = accumulate(lengths, initial=date(2024, 1, 1) + timedelta(chance.randrange(730)))
+        places, last_day = chance.choice([0, 1, 3]), timedelta(chance.randrange(2))
+        truth = [
+            (a, b, *(round(chance.uniform(0, 2500), places) for _ in range(2)))
+            for a, b in pairwise(days)
+        ]
+        dates = chance.choice(["%F", "%m/%d/%Y", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y"])
+        delimiter, marks = chance.choice([(",", ",."), ("\t", ",."), (";", ".,"), (";", " ,")])
+        grouping, marks = chance.choice(["", ","]), str.maketrans(",.", marks)
+        writer = csv.writer(text := io.StringIO(), delimiter=delimiter)
+        writer.writerow(["From", "To", "Delivered kWh", "Received kWh"])
+        for start, end, *flows in truth:
+            numbers = [f"{kwh:{grouping}.{places}f}".translate(marks) for kwh in flows]
+            writer.writerow([f"{start:{dates}}", f"{end - last_day:{dates}}", *numbers])
+        run = read(text.getvalue().encode(chance.choice(["utf-8-sig", "utf-16"])), *ONE_METER)
+        if run.events or "--assume" not in run.said:
+            assert run.reads == [(str(a), str(b), *kwh) for a, b, *kwh in truth], text.getvalue()
+            understood += 1
+    assert understood > 3 * ROUNDS

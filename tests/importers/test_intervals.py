@@ -69,6 +69,15 @@ def utc_ends(times):
     return table("Interval end (UTC),Import kWh,Export kWh", rows)
 
 
+def utc_in_a_column(times):
+    rows = [f"{a.astimezone(UTC):%F %R},UTC,1,0.25" for a, _ in times]
+    return table("Start,Time zone,Import kWh,Export kWh", rows)
+
+
+def utc_in_a_title(times):
+    return "All times are UTC\n" + stamps([(a.astimezone(UTC), b) for a, b in times])
+
+
 def january(minutes=60):
     return list(local_times("2025-01-01", "2025-02-01", minutes))
 
@@ -79,7 +88,7 @@ LOCAL = [opower, sdge, sce, texas, stamps, newest_first]
 @pytest.mark.parametrize("month", MONTHS)
 @pytest.mark.parametrize(
     ("layout", "options"),
-    [(layout, IN_DENVER) for layout in (*LOCAL, offsets, utc_ends)]
+    [(layout, IN_DENVER) for layout in (*LOCAL, offsets, utc_ends, utc_in_a_column, utc_in_a_title)]
     + [(layout, ONE_METER) for layout in LOCAL],
 )
 def test_each_layout_fills_a_month_with_a_change_of_clock(read, layout, options, month):

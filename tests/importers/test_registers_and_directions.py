@@ -108,6 +108,13 @@ def test_a_jump_that_is_no_rollover_is_reported(read, readings):
     assert "line 3" in run.said
 
 
+def test_registers_that_share_a_column_need_their_directions_named(read):
+    text = "date,Register,Reading\n2025-01-01,{0},100\n2025-01-01,{1},10\n"
+    text += "2025-02-01,{0},200\n2025-02-01,{1},30"
+    assert read(text.format("Delivered", "Received"), *ONE_METER).totals == (100, 20)
+    assert read(text.format("A", "B"), *ONE_METER).events == []
+
+
 def test_dials_and_the_multiplier_apply_to_both_registers(read):
     header = ",,Delivered,,Received,,,\nFrom,To,Previous,Present,Previous,Present,Mult,Dials"
     assert read(f"{header}\n{JANUARY},8000,100,7,9,40,4", *ONE_METER).totals == (84000, 80)

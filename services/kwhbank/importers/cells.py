@@ -33,6 +33,8 @@ class Memo(dict[str, T], Generic[T]):
 
 
 def clean(cell: str) -> str:
+    if cell.endswith("-   ") and cell.strip(" $") == "-":
+        return "0"  # as a spreadsheet's accounting format writes it
     if not (cell.isascii() and cell.isprintable()):
         cell = re.sub("[\udc80-\udcff]+", _from_code_page, cell.translate(_INVISIBLE))
         cell = unicodedata.normalize("NFKC", cell)

@@ -36,6 +36,8 @@ def channels_of(rows: list[SpooledRow], form: Form, section: int, job: Job) -> I
     registers = {role._replace(register="") for role in form.roles if role.register}
     if not registers and Role("multiplier") in form.roles:
         _check_no_multiplier(rows, form)
+    if Role("check") in form.roles:
+        rows = _agreeing_with_net(rows, form, job)
     for n, (role, name) in enumerate(zip(form.roles, form.names, strict=True), 4):
         if role.register in ("reading", "present"):
             spans = register_spans(rows, form, role, job)
@@ -51,6 +53,22 @@ def channels_of(rows: list[SpooledRow], form: Form, section: int, job: Job) -> I
         if spans and role.kind != "demand" and form.unitless and not set(FACTORS) & set(form.roles):
             _check_unit(channel)
         yield channel
+
+
+def _agreeing_with_net(rows: list[SpooledRow], form: Form, job: Job) -> list[SpooledRow]:
+    """Net may be written with either sign, rounded, or as zero for a surplus."""
+    delivered, received, net = (
+        4 + form.roles.index(Role(kind)) for kind in ("delivered", "received", "check")
+    )
+    name, agreeing = form.names[net - 4], []
+    for row in rows:
+        difference = row[delivered] - abs(row[received] or 0)
+        if row[net] and abs(abs(row[net]) - abs(difference)) > KWH:
+            cause = f'"{name}" is not delivered less received; correct it, or --map "{name}=ignore"'
+            job.problem(at(form.place, row[0]), cause)
+        else:
+            agreeing.append(row)
+    return agreeing
 
 
 def _check_no_multiplier(rows: list[SpooledRow], form: Form) -> None:

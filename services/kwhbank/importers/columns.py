@@ -11,7 +11,7 @@ from kwhbank.importers.cells import clean
 from kwhbank.importers.spool import Role
 
 _SPELLINGS = (
-    (r"\bkilo ?watt ?hours?\b|\bk ?wh(rs?|s)?\b|\bkw h\b", "kwh"),
+    (r"\bkilo ?watt ?hours?\b|\bk ?wh(rs?|s)?\b|\bk ?w h\b", "kwh"),
     (r"\bmega ?watt ?hours?\b|\bm wh\b", "mwh"),
     (r"\bwatt ?hours?\b", "wh"),
     (r"\bkilo ?watts?\b|\bk w\b", "kw"),
@@ -23,13 +23,14 @@ _SPELLINGS = (
 _DIRECTIONS = (
     (r"(?:delivered|sent|supplied) by customer|received by (?:grid|utility)", "received"),
     (r"(?:delivered|sent|supplied) by (?:grid|utility)|received by customer", "delivered"),
-    (r"(?:VERB )?(?:to (?:grid|utility)|from customer)", "received"),
-    (r"(?:VERB )?(?:from (?:grid|utility)|to customer)", "delivered"),
+    (r"(?:VERB )?(?:(?:from )?(?:customer )?to (?:grid|utility)|from customer)", "received"),
+    (r"(?:VERB )?(?:(?:from )?(?:grid |utility )?to customer|from (?:grid|utility))", "delivered"),
     (r"net (?:export(?:ed|s)?|generation|generated|received|surplus|excess)", "net_export"),
     (r"net(?: (?:import(?:ed|s)?|delivered|consumption|consumed))?", "net"),
     (r"(?:surplus|excess)(?: generation)?|feed in|back ?feed|out ?flow|returned|sold", "received"),
     (r"received?|rec|recv|rcvd?|export(?:ed|s)?|reverse|rev|out", "received"),
-    (r"delivered|delivery|del|dlvd?|import(?:ed|s)?|forward|fwd|purchased|in ?flow", "delivered"),
+    (r"delivered|delivery|del|dlvd?|import(?:ed|s)?|forward|fwd", "delivered"),
+    (r"purchased|bought|in ?flow", "delivered"),
     (r"(?:solar|pv)(?: (?:generation|generated|production))?|produced|production", "produced"),
     (r"generation|generated|gen", "generation"),
     (r"consumed", "consumed"),
@@ -75,6 +76,7 @@ _NAMES = {
     "multiplier": r"(meter |billing |kwh |ct )?(multiplier|mult|constant)",
     "dials": r"(number of |meter |register )?(dials|digits)",
     "demand": r"((max|maximum|peak|billed|billing) )?(demand( kw)?|kw( demand)?)",
+    "year": r"(billing )?year",
     "ignore": r"ignore",
 }
 ENERGY = {

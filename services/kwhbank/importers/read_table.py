@@ -1,21 +1,22 @@
 """The rows under one header of meter data, into the spool."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from operator import itemgetter
 
-from kwhbank.importers.cells import Memo, clean, identifier, is_estimate, mentions_estimate
-from kwhbank.importers.columns import ENERGY, TIMES, Column, direction_of, unit_of
+from kwhbank.importers.cells import Memo, clean, is_estimate, mentions_estimate
+from kwhbank.importers.choice import choose, meaning_of
+from kwhbank.importers.columns import ENERGY, TIMES, Column, direction_of
 from kwhbank.importers.conventions import Conventions
-from kwhbank.importers.headers import choose, meaning_of
 from kwhbank.importers.job import Job, quoted
-from kwhbank.importers.numbers import KWH, UNITS, parse_number, scaled
+from kwhbank.importers.numbers import UNITS
 from kwhbank.importers.row_times import RowTimes
 from kwhbank.importers.sheets import Sheet
 from kwhbank.importers.spool import Form, Series, Spool
+from kwhbank.importers.values import label_in, number_in
 
-_NUMBERS = ENERGY | {"multiplier", "dials", "demand"}
+_NUMBERS = ENERGY | {"multiplier", "dials", "demand", "check"}
 _TOTAL = re.compile(r"(.* |sub-?)?totals?( for .*)?:?", re.IGNORECASE)
 _Readers = list[tuple[int, Memo[int | None]]]
 
@@ -28,13 +29,14 @@ class ReadTable:
         sheet: Sheet,
         line: int,
         columns: list[Column],
+        first_row: Sequence[str],
         titles: dict[str, str],
         spool: Spool,
         job: Job,
     ) -> None:
         self._lost_export = False
         self._place, self._titles, self._spool, self._job = sheet.name, titles, spool, job
-        self._chosen = chosen = choose(columns)
+        self._chosen = chosen = choose(columns, first_row)
         self.times, self.numbers = self._having(TIMES), self._having(_NUMBERS)
         self._keys = self._having({"account", "meter", "direction", "unit"})
         lone = [chosen[n].role.kind for n in self._having(ENERGY)] == ["usage"]
@@ -48,8 +50,11 @@ class ReadTable:
         american = bool(names & {"esiid", "duration"}) or {"type", "start time"} <= names
         self._conventions = Conventions(sheet, line, self.times, self.numbers, job, american)
         inclusive = "inclusive-ends" in job.assumed
-        timing = {n: chosen[n] for n in self._having(TIMES | {"duration"})}
-        self._when = RowTimes(timing, self._conventions.day_first, inclusive) if chosen else None
+        timing = {n: chosen[n] for n in self._having(TIMES | {"duration", "year"})}
+        utc = "utc" in titles or any(cell.upper() in ("UTC", "GMT") for cell in first_row)
+        self._when = (
+            RowTimes(timing, self._conventions.day_first, inclusive, utc) if chosen else None
+        )
         flags = {"estimated": is_estimate, "notes": mentions_estimate}
         self._flags = [
             (n, Memo(flags[column.role.kind], column.name))
@@ -120,7 +125,7 @@ class ReadTable:
             if _TOTAL.fullmatch(text):
                 return None
             try:
-                said |= _meaning(column.role.kind, text)
+                said |= label_in(column.role.kind, text)
             except ValueError as error:
                 raise ValueError(f"{column.name}: {error}") from None
         unit, direction = said.get("unit", ""), said.get("direction", "")
@@ -157,57 +162,14 @@ class ReadTable:
             total = column.role._replace(period="")
             checked = bool(column.role.period) and total in form.roles
             parse = partial(
-                _number, form, index, column, unit, checked, self._conventions.decimal_mark
+                number_in, form, index, column, unit, checked, self._conventions.decimal_mark
             )
             readers.append((n, Memo(parse, column.name)))
         return form, readers
 
 
 def _is_type(column: Column) -> bool:
-    return bool({"type", "channel"} & set(column.words))
-
-
-def _meaning(kind: str, text: str) -> dict[str, str]:
-    if kind in ("account", "meter"):
-        return {kind: identifier(text)}
-    if kind == "notes":
-        if "gas" in text.lower().split():
-            return {"unit": "other"}
-        direction = direction_of(text) if len(text) > 2 else ""
-        return {"direction": direction} if direction not in ("", "delivered") else {}
-    if not (meaning := unit_of(text) if kind == "unit" else direction_of(text)):
-        raise ValueError(f"{quoted(text)} is not a known {kind}")
-    return {kind: meaning}
-
-
-def _number(
-    form: Form,
-    index: int,
-    column: Column,
-    unit: str,
-    checked: bool,
-    decimal_mark: Callable[[], str],
-    text: str,
-) -> int | None:
-    """`checked` says that the table has a total, which would show up a blank that is not zero."""
-    kind = column.role.kind
-    if text in ("", "-"):
-        if checked or kind == "generation":
-            return 0
-        if kind in ("dials", "demand", "produced"):
-            return None
-    number, typed = parse_number(text, decimal_mark)
-    if kind not in ENERGY:
-        if number < 0 or (not number and kind != "demand") or (kind == "dials" and number > 12):
-            raise ValueError(f"{quoted(text)} is out of range")
-        return scaled(number, KWH)
-    if "$" in text or (typed and (typed not in UNITS or column.unit not in ("", typed))):
-        raise ValueError(f"{quoted(text)} is not in the column's unit")
-    if not (unit := typed or column.unit or unit) and number:
-        form.unitless = column.name
-    if number:
-        form.signs[index, number < 0] += 1
-    return scaled(number, UNITS[unit or "kwh"])
+    return bool({"type", "channel", "register"} & set(column.words))
 
 
 def _description(columns: list[Column], chosen: dict[int, Column]) -> str:

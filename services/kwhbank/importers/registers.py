@@ -85,10 +85,9 @@ def _kwh(energy: int) -> str:
 
 
 def _check_same_day(rows: list[SpooledRow], column: int, form: Form, job: Job) -> None:
-    for earlier, row in pairwise(rows):
-        if earlier[1] != row[1] or earlier[column] == row[column]:
-            continue
-        if 2 * row[column] > earlier[column]:
+    twice = [(a, b) for a, b in pairwise(rows) if a[1] == b[1] and a[column] != b[column]]
+    for earlier, row in twice:
+        if len(twice) > 1 or earlier is rows[0] or 2 * row[column] > earlier[column]:
             cause = f"it differs from line {earlier[0]}; name a new meter in a Meter column"
             raise Refusal(cause, row[0])
         job.note(at(form.place, row[0]), "a low second reading on one date is a new meter's")

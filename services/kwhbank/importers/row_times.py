@@ -6,8 +6,8 @@ from functools import partial
 from operator import itemgetter
 
 from kwhbank.importers.cells import MAX_REMEMBERED, Memo
+from kwhbank.importers.choice import Chosen
 from kwhbank.importers.dates import DAY, HOUR, RANGE, Moment, date_of, parse_moment, parse_month
-from kwhbank.importers.headers import Chosen
 from kwhbank.importers.job import Refusal, quoted
 
 Times = tuple[int | None, int | None, bool]
@@ -20,7 +20,9 @@ _DURATION = re.compile(r"(\d{1,6})(?:\.0+)? ?(?:(s|m|h|d)(?:ec|econd|in|inute|r|
 class RowTimes:
     """Gives a row's start and end in seconds, and whether they are UTC. One may be None."""
 
-    def __init__(self, chosen: Chosen, day_first: Callable[[], bool], inclusive: bool) -> None:
+    def __init__(
+        self, chosen: Chosen, day_first: Callable[[], bool], inclusive: bool, utc: bool
+    ) -> None:
         self._day_first, self._inclusive = day_first, inclusive
         self._key, self._known = itemgetter(*chosen), dict[object, Times]()
         self.exact_ends = False  # Some end is a moment, and cannot be a last day.
@@ -30,6 +32,7 @@ class RowTimes:
             return next((at[kind] for kind in kinds if kind in at), None)
 
         self._period, self._duration = first("period"), first("duration")
+        self._year = first("year")
         self._start, self._end = first("start"), first("end")
         self._start_time, self._end_time = first("start_time"), first("end_time")
         starts, ends = first("start", "start_time", "period"), first("end", "end_time")
@@ -45,7 +48,7 @@ class RowTimes:
             self._end_time = at["time"]
         self._date = first("date")
         self.once = self._duration is None and self._period is None and None in (starts, ends)
-        self._utc = any({"utc", "gmt"} & set(column.words) for column in chosen.values())
+        self._utc = utc or any({"utc", "gmt"} & set(column.words) for column in chosen.values())
         self._moments = {
             n: Memo(partial(parse_moment, day_first=day_first), column.name)
             for n, column in chosen.items()
@@ -70,7 +73,10 @@ class RowTimes:
             start = self._moment(cells, self._start, self._start_time)
             end = self._moment(cells, self._end, self._end_time)
         else:
-            start, end = self._ranges[cells[self._period]]
+            period = cells[self._period].strip()
+            if self._year is not None and (len(period) <= 2 or period.isalpha()):
+                period += f"-{cells[self._year].strip()}"
+            start, end = self._ranges[period]
         known = start or end
         day = known.day if known else None
         if day is None and self._date is not None:

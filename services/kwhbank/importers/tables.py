@@ -22,6 +22,8 @@ MAX_HEADERS = 50
 MAX_BAD_ROWS = 10_000
 _SUMMARY = re.compile(r"\b(sub)?totals?\b|^(sum|average)\b", re.IGNORECASE)
 _IN_UNIT = re.compile(r"(?:\bin |\()([km]?wh)\b")
+_IN_UTC = re.compile(r"\D{0,40}\btime\D{0,40}\b(utc|gmt)\W?")
+_SPLIT = re.compile(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?")
 _DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|[a-z]{3}.* \d{4}", re.IGNORECASE)
 
 
@@ -61,7 +63,7 @@ class _Walk:
     def __init__(self, sheet: Sheet, spool: Spool, job: Job) -> None:
         self._sheet, self._spool, self._job = sheet, spool, job
         self.table: ReadTable | AccountTable | None = None
-        self.width = 0
+        self.width = self._header_cells = 0
         self.read_tables: dict[object, ReadTable] = {}
         self.account_tables: list[AccountTable] = []
         self._header: list[Column] | None = None
@@ -74,8 +76,10 @@ class _Walk:
         """An unquoted 1,234 pushes every later cell one column along."""
         if len(cells) < self.width:
             return cells + [""] * (self.width - len(cells))
-        last, spare = clean(cells[self.width - 1]), clean("".join(cells[self.width :]))
-        pushed = is_number(last) and recognise(self._names[-1]).role.kind == "notes"
+        numbers = self.table.numbers if self.table else []
+        spare = clean("".join(cells[self.width :]))
+        pushed = len(cells) > self._header_cells and self.width - 1 not in numbers
+        pushed = pushed and any(_SPLIT.fullmatch(",".join(cells[n : n + 2])) for n in numbers)
         if self._sheet.delimiter and (spare or pushed):
             raise ValueError("it has more cells than the header; is a comma unquoted?")
         return cells
@@ -127,7 +131,7 @@ class _Walk:
         else:
             self._check_headers()
             self.read_tables[key] = ReadTable(
-                self._sheet, line - 1, header, dict(self._titles), self._spool, self._job
+                self._sheet, line - 1, header, texts, dict(self._titles), self._spool, self._job
             )
         self._begin(self.read_tables[key], [column.name for column in header])
         if not second_half:
@@ -143,7 +147,7 @@ class _Walk:
             raise Refusal(f"it has over {MAX_HEADERS:,} different tables, which is the limit")
 
     def _begin(self, table: ReadTable | AccountTable, names: Sequence[str]) -> None:
-        self.table, self._names = table, list(names)
+        self.table, self._names, self._header_cells = table, list(names), len(names)
         while not self._names[-1]:
             self._names.pop()
         self.width = len(self._names)
@@ -164,6 +168,8 @@ class _Walk:
             self._titles[kind] = said
         elif kind == "unit" and unit_of(pair[1]):
             self._titles["unit"] = unit_of(pair[1])
+        elif self.table is None and _IN_UTC.fullmatch(" ".join(filled).lower()):
+            self._titles["utc"] = "yes"
         elif self.table is None and (unit := _IN_UNIT.search(filled[0].lower())):
             self._titles.setdefault("unit", unit[1])
         return kind in ("account", "meter", "unit")
@@ -178,7 +184,8 @@ class _Walk:
         others = [text for n, text in enumerate(texts) if text and n not in table.numbers]
         if not others and numbered:
             self._job.note(at(self._sheet.name, line), "numbers alone are taken as a total")
-        if not others or (any(map(_SUMMARY.search, others)) and not (dated and len(others) > 2)):
+        labels = [*others[:1], *(cells[n] for n in table.times)]
+        if not others or (any(map(_SUMMARY.search, labels)) and not (dated and len(others) > 2)):
             return True
         if numbered:
             return False
