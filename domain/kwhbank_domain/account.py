@@ -22,7 +22,9 @@ def outcomes(
     """Settle the standing messages from `base`, or without one, from the account's opening."""
     terms, holds = terms_of(messages, reference, settled=base is not None)
     if terms is None:
-        return [*holds, *inflows.unplaced(messages)]
+        # A bill keeps its place in the log, which tells what it carried, while the opening is away.
+        bills = [_bill(m, m.data) for m in messages if isinstance(m.data, f.BillIssued)]
+        return [*holds, *inflows.unplaced(messages), *bills]
     books = base or _opening_books(terms, reference)
     periods, unfit = line_up(terms, messages, books.through, reference)
     floor = base.through if base else date.min
@@ -121,7 +123,7 @@ def _alone(
 ) -> Outcome:
     ref = message.ref
     if isinstance(fact, f.BillIssued):
-        return Bill(ref, fact.end, fact.issued_on, message.time, fact.revision, fact.position)
+        return _bill(message, fact)
     if fact.payment.endswith(":termination"):
         reason, cutoff = "termination", terms.ending.end if terms.ending else None
     else:
@@ -129,6 +131,10 @@ def _alone(
         cutoff = date.fromisoformat(day)
     due_on = _due_on(reason, cutoff, terms, reference) if cutoff else None
     return Remittance(ref, fact.payment, to_cents(fact.usd), fact.paid_on, reason, cutoff, due_on)
+
+
+def _bill(message: f.Message, fact: f.BillIssued) -> Bill:
+    return Bill(message.ref, fact.end, fact.issued_on, message.time, fact.revision, fact.position)
 
 
 def _due_on(reason: str, cutoff: date, terms: Terms, reference: Reference) -> date:

@@ -98,3 +98,11 @@ def test_a_new_final_bill_carries_the_periods_that_an_earlier_termination_took_b
     assert adjustments(ledger) == [("2025-02-20", "7.00"), ("2025-03-01", "-10.00")]
 
     assert adjustments(feed(ledger, billed("2025-02-20", "2025-03-20"))) == []
+
+
+def test_an_opening_that_is_retracted_and_sent_again_loses_no_adjustment():
+    wrong = opened()
+    ledger = settle(wrong, read("2025-01", 500), billed("2025-02-01", "2025-02-04"))
+    feed(ledger, retraction(wrong), opened(opening_bank_kwh="80"))
+
+    assert adjustments(ledger) == [("2025-02-01", "-8.00")]
