@@ -110,6 +110,8 @@ def test_the_manual_shows_every_route_and_loads_nothing(lone_api):
     assert links - {f"#{each}" for each in re.findall(r'id="([^"]*)"', response.text)} == {
         "openapi.json"
     }
+    assert "<code>kwhbank tokens create</code>" in response.text
+    assert "&lt;" not in response.text
     assert response.headers["Content-Security-Policy"].startswith("default-src 'none'")
 
 
