@@ -51,11 +51,11 @@ def serve(host: str, port: int, roles: tuple[str, ...], log_level: str) -> None:
     if impossible := [each for each in roles if each not in possible]:
         raise click.UsageError(f"the {impossible[0]} role needs KWHBANK_KAFKA to name its servers")
     roles, ledger = roles or possible, open_ledger()
-    logs.configure(log_level)
     logger = structlog.get_logger(__name__)
 
     def announce(url: str) -> None:
         logger.info("serving", url=url, roles=list(roles), database=ledger.database.name)
 
-    service.run(ledger, host, port, roles=roles, kafka=kafka, on_ready=announce)
-    logger.info("stopped")
+    with logs.configured(log_level):
+        service.run(ledger, host, port, roles=roles, kafka=kafka, on_ready=announce)
+        logger.info("stopped")

@@ -1,1 +1,1 @@
-"""Kafka in and out. Only `settings` and the message formats load without a Kafka library."""
+"""Kafka in and out. Importing `settings` loads no Kafka library."""

@@ -15,14 +15,14 @@ from faststream.kafka.security import parse_security
 
 from kwhbank.decoding import MAX_BYTES
 from kwhbank.errors import Refused, Unreachable
-from kwhbank.kafka.settings import Settings
+from kwhbank.kafka.settings import CONTENT_TYPE, Settings
 
 CLIENT = "kwhbank"
 REQUEST_SECONDS = 15
 CLOSE_SECONDS = 3
 PINGS = 8
 RECORD_BYTES = MAX_BYTES + 64 * 1024  # a message, its key and its headers
-STRUCTURED = {"content-type": "application/cloudevents+json; charset=UTF-8"}
+STRUCTURED = {"content-type": CONTENT_TYPE}
 
 _LOGINS = {
     "PLAIN": security.SASLPlaintext,

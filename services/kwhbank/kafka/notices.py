@@ -1,79 +1,52 @@
 """What the ledger tells other systems, as CloudEvents. Released names here never change."""
 
 from datetime import date, datetime
-from typing import Any
+from typing import Any, TypedDict
 
 from msgspec import Struct
 
+from kwhbank.api import shapes
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posting
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections.reports import meter_item
 
 
-class Cause(Struct, gc=False):
-    """A message that led to this revision."""
+class Statement(shapes.Statement):
+    """A billing period, as the statements report has it. It replaces earlier revisions."""
 
-    source: str
-    id: str
-
-
-class Revision(Struct, gc=False):
-    account: str
-    revision: int
     position: int
-    causes: list[Cause]
+    causes: list[shapes.Cause]
 
 
-class Period(Revision, gc=False):
-    """A statement no longer stands. Its period may be settled again under other dates."""
+class Period(Struct):
+    """A statement no longer stands. Its period may be settled again."""
 
+    account: str
     start: date
     end: date
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
 
 
-class Statement(Period, gc=False):
-    """A billing period, in the fields of the statements report. It replaces earlier revisions."""
-
-    tariff: str
-    delivered_kwh: str
-    received_kwh: str
-    allocated_kwh: str
-    adjusted_kwh: str
-    opening_bank_kwh: str
-    banked_kwh: str
-    drawn_kwh: str
-    overflow_kwh: str
-    closing_bank_kwh: str
-    billed_kwh: str
-    energy_usd: str | None
-    offset_usd: str | None
-    fixed_usd: str | None
-    delivery_usd: str | None
-    resa_usd: str | None
-    charges_usd: str | None
-    credit_earned_usd: str | None
-    credit_applied_usd: str | None
-    due_usd: str | None
-    closing_credit_usd: str | None
-    awaiting: str | None
-    time_of_use_banks_kwh: dict[str, str]
-    meters: list[dict[str, Any]]
-
-
-class Payment(Revision, gc=False):
-    """The whole amount owed under one payment id. It replaces earlier revisions."""
+class Payment(Struct):
+    """The whole amount under one payment id, paid or not. It replaces earlier revisions."""
 
     id: str
-    reason: str
+    account: str
+    reason: shapes.PaymentReason
     cutoff: date
-    kwh: str
-    usd: str | None
+    kwh: shapes.Kwh
+    usd: shapes.Usd | None
     due_on: date
     awaiting: str | None
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
 
 
-class Rejection(Struct, gc=False):
+class Rejection(Struct):
     """A record that was not accepted: where it was, why, and its first bytes."""
 
     place: str
@@ -85,7 +58,7 @@ class Rejection(Struct, gc=False):
     value_base64: bytes
 
 
-class Notice(Struct, kw_only=True, omit_defaults=True, gc=False):
+class Notice(Struct, kw_only=True, omit_defaults=True):
     specversion: str
     source: str
     id: str
@@ -104,16 +77,24 @@ LEDGER_TYPES: dict[str, type[Struct]] = {
     "payment.withdrawn": Payment,
 }
 REJECTED = "message.rejected"
-Heading = tuple[str, int, int, list[Cause]]
+
+
+class Heading(TypedDict):
+    account: str
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
 
 
 def heading(account: str, posting: Posting, position: int) -> Heading:
-    return account, posting.revision, position, [Cause(*each) for each in posting.causes]
+    causes = [shapes.Cause(*each) for each in posting.causes]
+    return Heading(account=account, revision=posting.revision, position=position, causes=causes)
 
 
 def statement(head: Heading, of: o.Statement) -> Statement:
+    meters: list[Any] = [meter_item(each) for each in of.meters]
     return Statement(
-        *head,
+        **head,
         start=of.start,
         end=of.end,
         tariff=of.tariff,
@@ -139,14 +120,14 @@ def statement(head: Heading, of: o.Statement) -> Statement:
         closing_credit_usd=_usd(of.books.credit_cents),
         awaiting=", ".join(of.awaiting) or None,
         time_of_use_banks_kwh={name: kwh_text(wh) for name, wh in of.books.timed_wh.items()},
-        meters=[meter_item(each) for each in of.meters],
+        meters=meters,
     )
 
 
 def payment(head: Heading, of: o.Payment) -> Payment:
     return Payment(
-        *head,
-        id=of.id(head[0]),
+        **head,
+        id=of.id(head["account"]),
         reason=of.reason,
         cutoff=of.cutoff,
         kwh=kwh_text(of.wh),

@@ -41,7 +41,7 @@ def _of_posting(logged: Logged, posting: Posting, owed: Owed) -> Iterator[Notice
             kind = "statement.posted" if posting.revision == 1 else "statement.restated"
             yield _notice(logged, kind, subject, notices.statement(head, outcome))
         else:
-            period = notices.Period(*head, outcome.start, outcome.end)
+            period = notices.Period(**head, start=outcome.start, end=outcome.end)
             yield _notice(logged, "statement.withdrawn", subject, period)
     before, now = owed.get((subject, outcome.key)), _payment(posting)
     owed[subject, outcome.key] = now
@@ -90,7 +90,7 @@ def _notice(
     logged: Logged,
     kind: str,
     subject: str | None,
-    data: notices.Period | notices.Payment | notices.Rejection,
+    data: notices.Statement | notices.Period | notices.Payment | notices.Rejection,
 ) -> Notice:
     # With the time in it, an id is not used again by a ledger that was restored from a backup.
     at = logged.envelope.at

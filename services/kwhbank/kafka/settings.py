@@ -10,6 +10,7 @@ from kwhbank.errors import Refused
 SERVERS = "KWHBANK_KAFKA"
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+CONTENT_TYPE = "application/cloudevents+json; charset=UTF-8"
 PUBLISHER = "follower/publisher"
 BY = "kafka"  # the sender that events from Kafka record
 

@@ -2,12 +2,15 @@
 
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import structlog
 from structlog.typing import Processor
 
 
-def configure(level: str) -> None:
+@contextmanager
+def configured(level: str) -> Iterator[None]:
     stamps: list[Processor] = [
         structlog.stdlib.add_log_level,
         structlog.stdlib.add_logger_name,
@@ -35,10 +38,16 @@ def configure(level: str) -> None:
     )
     wanted = logging.getLevelNamesMapping()[level.upper()]
     libraries = logging.INFO if wanted == logging.DEBUG else max(wanted, logging.WARNING)
-    logging.basicConfig(handlers=[handler], level=libraries, force=True)
-    logging.captureWarnings(True)
+    # In an outage these two log every retry, and the workers name the cause.
+    hushed = () if wanted == logging.DEBUG else ("aiokafka", "psycopg")
+    handler.addFilter(lambda record: not record.name.startswith(hushed))
+    root = logging.getLogger()
+    root.setLevel(libraries)
     logging.getLogger("kwhbank").setLevel(wanted)
-    if wanted > logging.DEBUG:  # in an outage they log every retry, and workers name the cause
-        for name in ("aiokafka", "psycopg.pool"):
-            logging.getLogger(name).propagate = False
-            logging.getLogger(name).addHandler(logging.NullHandler())
+    root.addHandler(handler)
+    logging.captureWarnings(True)
+    try:
+        yield
+    finally:
+        logging.captureWarnings(False)
+        root.removeHandler(handler)
