@@ -1,5 +1,6 @@
 """Charts as inline SVG. Pygal lays them out, and the console's stylesheet paints them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -107,27 +108,28 @@ def _drawn(
         for index, each in enumerate(periods)
     ]
     show = dollars if title.endswith("USD") else lambda amount: f"{grouped(amount)} kWh"
-    for name, colour, amounts in series:
+    for name, _, amounts in series:
         bars = [
             {
                 "value": float(amount or 0),
                 "tooltip": f"{name}, {each['start']} to {each['end']}: {show(amount)}",
-                "node": {"class": colour},
             }
             for each, amount in zip(periods, amounts, strict=True)
         ]
         chart.add(name, bars)
-    chart.add_xml_filter(lambda root: _bare(root, title))
+    chart.add_xml_filter(lambda root: _bare(root, title, [colour for _, colour, _ in series]))
     return Markup(chart.render(is_unicode=True))
 
 
-def _bare(root: Element, title: str) -> Element:
+def _bare(root: Element, title: str, colours: list[str]) -> Element:
     """Take out pygal's script and styles, which the Content-Security-Policy would refuse."""
     for parent in list(root.iter()):
+        if series := re.match(r"series serie-(\d+)", parent.get("class", "")):
+            parent.set("class", colours[int(series[1])])
         for child in list(parent):
             is_comment = not isinstance(child.tag, str)
             unwanted = child.tag in ("defs", "desc") or (parent is root and child.tag == "title")
-            if is_comment or unwanted or "tooltip" in child.get("class", ""):
+            if is_comment or unwanted or "tooltip-overlay" in child.get("class", ""):
                 parent.remove(child)
     root.attrib.update({"role": "img", "aria-label": f"{title}. The table below has the figures."})
     return root

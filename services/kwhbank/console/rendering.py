@@ -1,11 +1,13 @@
 """Templates, and the headers that every answer carries."""
 
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from litestar import Response
 from litestar.datastructures import Cookie
+from markupsafe import Markup, escape
 
 from kwhbank.console.links import link
 from kwhbank.console.remedies import REMEDIES
@@ -34,6 +36,11 @@ def _typeset(working: str) -> str:
     return working.replace("-", MINUS).replace(" x ", f" {TIMES} ")
 
 
+def _dated(sentence: str) -> Markup:
+    """Keep each date on one line."""
+    return Markup(re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", str(escape(sentence))))
+
+
 _templates = Environment(
     loader=PackageLoader("kwhbank.console"),
     autoescape=True,
@@ -48,6 +55,7 @@ _templates.filters |= {
     "usd": lambda amount: _signed(words.dollars(amount)),
     "shown": lambda amount, unit: _signed(text.shown(amount, unit)),
     "difference": lambda change: _signed(text.difference(change)),
+    "dated": _dated,
     "typeset": _typeset,
     "nonzero": lambda amount: amount is None or bool(amount.strip("0.")),
     "spaced": lambda code: code.replace("_", " ").capitalize(),

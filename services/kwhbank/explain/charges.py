@@ -129,6 +129,8 @@ def _resa(evidence: Evidence, found: Found[o.Statement], resa: o.Surcharge, tari
             energy("Total use", resa.wh, *terms),
             money("Energy charge on it", resa.use_cents),
         ]
+        rates = {meter.schedule: meter.rate for meter in statement.meters if meter.rate}
+        cited = [it for rate in rates.values() for it in evidence.cite_rate(rate, found.position)]
         billed = min(resa.use_cents, statement.energy_cents or 0)
         working = f"{percent} x ({words.usd(resa.use_cents)} - {words.usd(billed)} billed)"
     figures.append(Figure("RESA surcharge", amount_of(statement.resa_cents), "USD", working, True))

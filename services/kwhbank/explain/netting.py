@@ -64,7 +64,12 @@ def closing_bank(statement: o.Statement, tariff: Tariff) -> Iterator[Step]:
 def _totals(statement: o.Statement, method: str) -> list[Figure]:
     sold_wh = sum(sale.wh for sale in statement.sales)
     if method == "sale":
-        return [energy("Sold", sold_wh), energy("Billed", statement.billed_wh, result=True)]
+        banked = [energy("Allocated, and banked", statement.banked_wh)] * bool(statement.banked_wh)
+        return [
+            energy("Sold", sold_wh),
+            *banked,
+            energy("Billed", statement.billed_wh, result=True),
+        ]
     net_wh = statement.delivered_wh - statement.received_wh - statement.allocated_wh
     flows = (
         ("+", statement.delivered_wh, "delivered"),
@@ -101,15 +106,15 @@ def _timed(statement: o.Statement, period: str, method: str) -> tuple[str, list[
     drawn_wh = min(opening_wh, max(0, net_wh) - billed_wh)
     untimed_wh = max(0, net_wh) - billed_wh - drawn_wh
 
-    text = "This period is netted by itself" + (
-        ", and has its own bank." if method == "kwh" else "."
+    text = "These hours are netted by themselves" + (
+        ", and have their own bank." if method == "kwh" else "."
     )
     if untimed_wh:
         text += " Credits with no time go to what is still billed, dearest period first."
     moves = {
         "Banked": banked_wh,
         "Sold": sold_wh,
-        "Drawn from its own bank": drawn_wh,
+        "Drawn from their own bank": drawn_wh,
         "Covered by credits with no time": untimed_wh,
     }
     rest = (
@@ -131,7 +136,7 @@ def _timed(statement: o.Statement, period: str, method: str) -> tuple[str, list[
             ("-", drawn_wh, "drawn"),
             ("-", opening_wh + banked_wh - drawn_wh - closing_wh, "to flat meters or overflow"),
         )
-        figures.append(energy("Left in its bank", closing_wh, *bank))
+        figures.append(energy("Left in their bank", closing_wh, *bank))
     return text, figures
 
 

@@ -2,14 +2,12 @@
 
 import re
 
-from msgspec.structs import replace
-
 from kwhbank.errors import Refused
 from kwhbank.explain import true_ups, words
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.model import Explanation, Step
 from kwhbank.explain.netting import closing_bank
-from kwhbank.explain.revisions import Settled, postings, revisions
+from kwhbank.explain.revisions import Settled, past
 from kwhbank_domain import outcomes as o
 
 _ID = re.compile(r"(.+):(?:termination|(year_end|overflow):(\d{4}-\d\d-\d\d))")
@@ -24,39 +22,36 @@ def account_of(payment_id: str) -> str | None:
 
 def explain_one(evidence: Evidence, payment_id: str) -> Explanation:
     key = _key(evidence, payment_id)
-    chain = [each for each in evidence.postings.get(key, []) if _counts(evidence, each.outcome)]
-    ever_owed = any(getattr(each.outcome, "payment", None) for each in chain)
+    dated = [each.outcome for each in evidence.postings.get(key, []) if _counts(evidence, each)]
+    ever_owed = any(it.payment for it in dated if isinstance(it, Settled))
     remittances = evidence.remittances(payment_id)
     # A true-up that pays nothing is worth explaining. A period that did not overflow is not.
-    if not (ever_owed or remittances or (chain and key.startswith("true-up/"))):
+    if not (ever_owed or remittances or (dated and key.startswith("true-up/"))):
         raise _no_such(evidence, payment_id)
 
     steps: list[Step] = []
-    owed, explanation = None, Explanation(account=evidence.account, title="", summary="")
-    last = chain[-1] if chain and chain[-1] is evidence.postings[key][-1] else None
-    if last and last.stands and isinstance(it := last.outcome, Settled):
-        tariff, owed = evidence.tariff(it), it.payment
-        if isinstance(it, o.TrueUp):
-            steps += true_ups.true_up(evidence, Found(it, last.posting, last.logged))
-        else:
-            steps += closing_bank(it, tariff)
-            steps += true_ups.overflow(evidence, Found(it, last.posting, last.logged), tariff)
-        explanation = replace(
-            explanation,
-            tariff=tariff.id,
-            tariff_version=it.tariff_version,
-            regulation=tariff.regulation,
-        )
-    paid = sum(each.cents for each in remittances)
-    return replace(
-        explanation,
+    source: Found[Settled] | None = None
+    for true_up in evidence.true_ups():
+        if true_up.outcome.key == key:
+            source, steps = true_up, list(true_ups.true_up(evidence, true_up))
+    for period in evidence.statements():
+        if period.outcome.key == key:
+            source, rules = period, evidence.tariff(period.outcome)
+            steps += closing_bank(period.outcome, rules)
+            steps += true_ups.overflow(evidence, period, rules)
+    owed = source.outcome.payment if source else None
+    return Explanation(
+        account=evidence.account,
         title=f"Payment {payment_id}",
-        summary=_summary(owed, paid, ever_owed),
+        summary=_summary(owed, sum(each.cents for each in remittances), ever_owed),
         payment=payment_id,
-        revision=last.posting.revision if last else None,
+        revision=source.posting.revision if source else None,
+        tariff=source.outcome.tariff if source else None,
+        tariff_version=source.outcome.tariff_version if source else None,
+        regulation=evidence.tariff(source.outcome).regulation if source else None,
         awaiting=list(owed.awaiting) if owed else [],
         steps=[*steps, true_ups.payment(evidence, payment_id, owed)],
-        revisions=list(revisions(evidence, postings(evidence, [key] if chain else []))),
+        revisions=past(evidence, [key]) if dated else [],
     )
 
 
@@ -68,10 +63,9 @@ def _key(evidence: Evidence, payment_id: str) -> str:
     return f"{'statement' if parts[2] == 'overflow' else 'true-up'}/{parts[3] or 'termination'}"
 
 
-def _counts(evidence: Evidence, outcome: o.Result) -> bool:
-    if isinstance(outcome, o.TrueUp):
-        return outcome.cutoff <= evidence.as_of
-    return outcome.reach <= evidence.as_of
+def _counts(evidence: Evidence, found: Found[o.Result]) -> bool:
+    it = found.outcome
+    return (it.cutoff if isinstance(it, o.TrueUp) else it.reach) <= evidence.as_of
 
 
 def _no_such(evidence: Evidence, payment_id: str) -> Refused:

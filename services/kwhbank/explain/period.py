@@ -9,7 +9,7 @@ from kwhbank.explain.charges import charges
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.model import Explanation, Step
 from kwhbank.explain.netting import closing_bank, netting
-from kwhbank.explain.revisions import postings, revisions
+from kwhbank.explain.revisions import past
 from kwhbank.explain.summaries import fate, title_of
 from kwhbank_domain import outcomes as o
 
@@ -36,7 +36,6 @@ def explain_period(evidence: Evidence, day: date) -> Explanation:
     # Where a correction moved the read date, the periods that this one replaced are its past too.
     periods = (each.outcome for each in evidence.latest(o.Statement))
     keys = [it.key for it in periods if it.start < statement.end and statement.start < it.end]
-    keys += [each.outcome.key for each in following]
     return Explanation(
         account=evidence.account,
         title=title_of(statement),
@@ -49,7 +48,7 @@ def explain_period(evidence: Evidence, day: date) -> Explanation:
         regulation=tariff.regulation,
         awaiting=list(awaiting),
         steps=steps,
-        revisions=list(revisions(evidence, postings(evidence, keys))),
+        revisions=past(evidence, keys, *([each.outcome.key] for each in following)),
     )
 
 

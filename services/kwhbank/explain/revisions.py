@@ -17,10 +17,16 @@ Posting = tuple[Found[o.Result] | None, Found[o.Result]]  # with the one before 
 
 
 def postings(evidence: Evidence, keys: Iterable[str]) -> list[Posting]:
-    """The postings under those of some keys that were ever restated, in the log's order."""
+    """The postings under some keys, in the log's order."""
     chains = (evidence.postings.get(key, []) for key in keys)
-    pairs = [p for c in chains if len(c) > 1 for p in zip([None, *c], c, strict=False)]
+    pairs = [p for c in chains for p in zip([None, *c], c, strict=False)]
     return sorted(pairs, key=lambda pair: pair[1].position)
+
+
+def past(evidence: Evidence, *things: list[str]) -> list[Revision]:
+    """Every revision of those things that have had more than one. Each is given by its keys."""
+    restated = [key for keys in things if len(postings(evidence, keys)) > 1 for key in keys]
+    return list(revisions(evidence, postings(evidence, restated)))
 
 
 def revisions(evidence: Evidence, pairs: Iterable[Posting]) -> Iterator[Revision]:

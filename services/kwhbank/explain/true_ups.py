@@ -128,14 +128,13 @@ def _value(evidence: Evidence, found: Found[o.TrueUp], tariff: Tariff) -> Step:
         last_day = max(it.books.through - o.DAY, it.books.last_start)
         cited = evidence.cite_quote(it.quote, last_day, found.position)
     threshold = tariff.year_end.refund_above_usd if it.reason == "year_end" else None
-    if threshold is not None:
+    if threshold is not None and (it.basis == "tariff" or tariff.netting.method != "money"):
         sentences.append(
             f"A credit above {words.usd(to_cents(threshold))} is refunded whole. Otherwise it is "
             "kept, and offsets later charges."
         )
     elif it.opening_credit_cents != 0:
-        paid = it.reason == "termination" or tariff.year_end.pays_credit
-        sentences.append(f"Money credit is {'paid' if paid else 'kept'}.")
+        sentences.append(f"Money credit is {'paid' if it.books.credit_cents == 0 else 'kept'}.")
     if it.opening_credit_cents != 0:
         figures.append(money("Money credit before", it.opening_credit_cents))
     if it.books.credit_cents != 0:
