@@ -23,6 +23,7 @@ PROPAGATION = "follower/propagation"
 PROPAGATED = codec.posting_topics(o.Piece, o.Transfer, o.RateVersion, o.YearPrice, o.TariffVersion)
 PROJECTED = [*codec.posting_topics(*o.Result.__subclasses__()), "rejected.v1"]
 PROPAGATION_PAGE = 20_000  # most events are not for this follower, and are not fetched
+REFRESHED_AT_ONCE = 400  # accounts, each of which may have years of periods restated
 BY = "propagation"
 
 
@@ -98,7 +99,7 @@ def _refreshes(ledger: Ledger, events: Sequence[Logged]) -> Iterator[dict[str, R
     after = ""
     while merged:
         with ledger.database.session() as session:
-            users = snapshots.users(session, after, BATCH)
+            users = snapshots.users(session, after, REFRESHED_AT_ONCE)
         if not users:
             return
         touched = {name: [merged[each] for each in uses if each in merged] for name, uses in users}

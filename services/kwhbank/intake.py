@@ -24,12 +24,11 @@ def take(
         start = ledger.log.head(session)
     tally = Counter({"recorded": 0, "held": 0, "duplicate": 0, "rejected": 0})
     with projecting(ledger.log) as project:
-        for batch in batches(submissions):
-            receipt = ledger.record(batch, by)
+        for receipt in ledger.record_each(batches(submissions), by):
             tally.update(result.outcome for result in receipt.results)
             if not receipt.topics.isdisjoint(followers.PROPAGATED):
                 followers.propagate_all(ledger)
-            project(len(batch))
+            project(len(receipt.results))
             on_batch(receipt.results)
     followers.catch_up(ledger)
     stored = tally["recorded"] + tally["held"]

@@ -18,6 +18,7 @@ def rebuild_projections(ledger: Ledger, progress: Callable[[], None] = lambda: N
         session.upsert(schema.COUNTERS, [(schema.PROJECTIONS, 0)])
         for table in tables.TABLES:
             session.execute(f"DELETE FROM {table.name}")
+        schema.define_views(ledger.database, session)
     followers.catch_up(ledger, progress)
 
 

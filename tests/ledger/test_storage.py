@@ -77,6 +77,7 @@ def test_rebuild_recreates_the_reports_and_the_snapshots(ledger, location):
     late = read("2025-11", 5, account="CAP")
     for table in ("statements", "payments", "snapshots"):
         sql(ledger, f"DELETE FROM {table}")
+    sql(ledger, "DROP VIEW billing_payments")
 
     Command(location)("rebuild")
 

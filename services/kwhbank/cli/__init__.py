@@ -102,3 +102,5 @@ def main() -> None:
     """
     # A batch keeps a great many objects alive, which the default would scan over and over.
     gc.set_threshold(100_000, 20, 20)
+    # A thread that is storing a batch holds the log's lock, and must not queue long for its turn.
+    sys.setswitchinterval(0.0005)

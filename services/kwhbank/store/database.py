@@ -65,6 +65,10 @@ class Database(ABC):
     def tables(self, session: Session) -> set[str]: ...
 
     @abstractmethod
+    def define_view(self, session: Session, name: str, select: str) -> None:
+        """Create or replace a view, keeping any grants on it."""
+
+    @abstractmethod
     def protect_log(self, session: Session) -> None:
         """Make the database refuse updates and deletes on events."""
 

@@ -118,8 +118,8 @@ class Log:
         """In pages, the streams under a prefix such as `account/`, from the name `first`."""
         least, before = prefix + first, prefix[:-1] + "0" if prefix else "\U0010ffff"
         sql = (
-            "SELECT originator_id FROM stored_events WHERE originator_id >= ? AND originator_id < ? "
-            "AND originator_version = 1 ORDER BY originator_id LIMIT ?"
+            "SELECT originator_id FROM stored_events WHERE originator_version = 1 "
+            "AND originator_id >= ? AND originator_id < ? ORDER BY originator_id LIMIT ?"
         )
         while names := [name for (name,) in session.rows(sql, least, before, size)]:
             yield names

@@ -12,6 +12,7 @@ from psycopg.rows import dict_row, tuple_row
 
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.store.database import LOCK_SECONDS, Database, first_line
+from kwhbank.store.schema import SNAPSHOTS
 from kwhbank_projections.sql import Kind, Row, Session, Table
 
 CONNECT_SECONDS = 5
@@ -131,6 +132,11 @@ class Postgres(Database):
             except psycopg.errors.DeadlockDetected as error:
                 raise Conflict(str(error)) from error
 
+    def create(self, session: Session, table: Table) -> None:
+        super().create(session, table)
+        if table is SNAPSHOTS:  # room for each row's next version, so that no index is touched
+            session.execute(f"ALTER TABLE {table.name} SET (fillfactor = 45)")
+
     def lock_log(self, session: Session) -> None:
         if not isinstance(session, PostgresSession):
             raise TypeError("the session is not this database's")
@@ -145,6 +151,9 @@ class Postgres(Database):
     def tables(self, session: Session) -> set[str]:
         sql = "SELECT CAST(tablename AS text) FROM pg_tables WHERE schemaname = current_schema()"
         return {name for (name,) in session.rows(sql)}
+
+    def define_view(self, session: Session, name: str, select: str) -> None:
+        session.execute(f"CREATE OR REPLACE VIEW {name} AS {select}")
 
     def protect_log(self, session: Session) -> None:
         session.execute(

@@ -52,8 +52,12 @@ def create_projections(database: Database, session: Session) -> None:
         database.create(session, each)
     for index in tables.INDEXES:
         session.execute(index)
+    define_views(database, session)
+
+
+def define_views(database: Database, session: Session) -> None:
     for name, select in views.VIEWS.items():
-        session.execute(f"CREATE VIEW {name} AS {select}")
+        database.define_view(session, name, select)
 
 
 def counter(session: Session, name: str) -> int:

@@ -16,7 +16,7 @@ from kwhbank_domain.aggregate import Aggregate
 from kwhbank_projections.sql import Row, Session
 
 LOOK_BACK = timedelta(days=70)  # holds the end of a period before the one touched, as a rule
-WHOLE_AT_ONCE = 100
+STREAMS_AT_ONCE = 100
 
 _encode = msgpack.Encoder().encode
 _decode = msgpack.Decoder(Aggregate).decode
@@ -61,15 +61,21 @@ def rewound(
         if floor > date.min:
             by_start[(floor - LOOK_BACK).replace(day=1)].append(subject)
     for start, subjects in by_start.items():
-        for subject, events in log.streams(session, subjects, start).items():
+        for subject, events in _streams(log, session, subjects, start):
             state = aggregate.trimmed(replay(subject, events), floors[subject])
             if aggregate.horizon(state, state.floor) >= start:
                 yield replace(state, version=latest[subject].state.version)
             else:
                 whole.append(subject)
-    for index in range(0, len(whole), WHOLE_AT_ONCE):
-        for subject, events in log.streams(session, whole[index : index + WHOLE_AT_ONCE]).items():
-            yield aggregate.trimmed(replay(subject, events), floors[subject])
+    for subject, events in _streams(log, session, whole, date.min):
+        yield aggregate.trimmed(replay(subject, events), floors[subject])
+
+
+def _streams(
+    log: Log, session: Session, subjects: list[str], beyond: date
+) -> Iterator[tuple[str, list[Logged]]]:
+    for index in range(0, len(subjects), STREAMS_AT_ONCE):
+        yield from log.streams(session, subjects[index : index + STREAMS_AT_ONCE], beyond).items()
 
 
 def replay(subject: str, events: Iterable[Logged]) -> Aggregate:

@@ -115,6 +115,10 @@ class SQLite(Database):
     def tables(self, session: Session) -> set[str]:
         return {name for (name,) in session.rows("SELECT name FROM sqlite_master")}
 
+    def define_view(self, session: Session, name: str, select: str) -> None:
+        session.execute(f"DROP VIEW IF EXISTS {name}")
+        session.execute(f"CREATE VIEW {name} AS {select}")
+
     def protect_log(self, session: Session) -> None:
         for verb in ("UPDATE", "DELETE"):
             session.execute(
