@@ -1,11 +1,12 @@
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
+from kwhbank import intake, tariff_files
+from kwhbank.decoding import Received
 from kwhbank.errors import Refused
 from kwhbank.explain import explain, explain_payment
 from kwhbank.reading import When
-from kwhbank_domain import account
 from tests.support import messages as m
 from tests.support.books import feed, settled
 
@@ -51,14 +52,18 @@ def test_a_period_shows_its_arithmetic_with_the_messages_and_clause_behind_it(le
     assert (amounts(it, "Amount due"), it.revisions) == ({"Amount due": "40.00"}, [])
 
 
-def test_an_explanation_never_settles_again(monkeypatch):
-    ledger = settled(*december(), m.price(2025, "0.03"))
-    before = explain(ledger, "A", DECEMBER)
+def test_a_period_cites_the_tariff_version_that_it_was_settled_under():
+    ledger = settled(m.rate(), m.opened(), m.read("2025-01"), m.read("2025-02"))
+    amended = tariff_files.built_in_files()["co-3664"].replace(b"3664(b)", b"3664(b), amended")
+    tariff, now = tariff_files.parse(amended, "test"), datetime(2026, 1, 1, tzinfo=UTC)
+    version = tariff_files.published(tariff, date(2025, 2, 1), now, "test")
+    intake.take(ledger, [Received(version)], "test")
 
-    monkeypatch.delattr(account, "settle")
-    monkeypatch.delattr(account, "true_ups")
+    january, february = (explain(ledger, "A", date(2025, month, 9)) for month in (1, 2))
 
-    assert explain(ledger, "A", DECEMBER) == before
+    assert step(january, "Netting").clauses == ["4 CCR 723-3-3664(b)"]
+    assert step(february, "Netting").clauses == ["4 CCR 723-3-3664(b), amended"]
+    assert ids(february.revisions[-1].causes) == [february.tariff_version] == [version.id]
 
 
 def test_a_date_belongs_to_the_period_it_starts_and_the_last_read_date_to_the_last():
