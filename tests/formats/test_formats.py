@@ -1,0 +1,50 @@
+"""What a release stored opens whole in every later one. Never regenerate these files."""
+
+import json
+import lzma
+from pathlib import Path
+
+import pytest
+
+from kwhbank.store.schema import FORMAT
+from tests.support.command import Command
+from tests.support.messages import read
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def stored(request, tmp_path):
+    """A folder with that format's ledger, its export and seal, and the books that it had."""
+    for file in (HERE / str(request.param)).iterdir():
+        content = lzma.decompress(file.read_bytes()) if file.suffix == ".xz" else file.read_bytes()
+        (tmp_path / file.name.removesuffix(".xz")).write_bytes(content)
+    return tmp_path
+
+
+def check(kwhbank, stored):
+    kwhbank(
+        "verify", "--strict", "--seal", stored / "seal.json", "--public-key", stored / "seal.pub"
+    )
+    for name, expected in json.loads((stored / "books.json").read_text()).items():
+        rows = [{field: row[field] for field in expected[0]} for row in kwhbank.rows(name)]
+        assert rows == expected, name
+
+
+def test_a_stored_ledger_opens_verifies_and_takes_more(stored):
+    kwhbank = Command(str(stored / "ledger.db"))
+    kwhbank.ingest()  # lets an upgrade fill its new projections
+    check(kwhbank, stored)
+
+    correction = read("2025-01", 100, 400, "LIVE") | {"time": "2030-01-01T00:00:00Z"}
+    kwhbank.ingest(read("2025-03", 10, 0, "LIVE"), correction)
+
+    assert kwhbank.rows("balances", "LIVE")[0]["bank_kwh"] == "240.000"
+    kwhbank("verify", "--strict")
+
+
+def test_a_stored_export_verifies_and_restores(stored, postgres_url):
+    kwhbank = Command(postgres_url)
+    kwhbank("verify", stored / "export.jsonl", "--strict")
+    kwhbank("restore", stored / "export.jsonl")
+    check(kwhbank, stored)
