@@ -52,7 +52,8 @@ class _Fault(Exception):
 
 
 _envelope = msgspec.json.Decoder(_CloudEvent).decode
-_data = {name: msgspec.json.Decoder(fact).decode for name, fact in TYPES.items()}
+# Not strict, so that a year or a revision may be text or 2025.0, as any quantity may.
+_data = {name: msgspec.json.Decoder(fact, strict=False).decode for name, fact in TYPES.items()}
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
@@ -107,6 +108,8 @@ def _message(raw: bytes) -> f.Message:
         raise _Fault("too_large", f"a message may have at most {MAX_BYTES:,} bytes")
     if too_deep(raw):
         raise _Fault("too_deep", f"JSON may be nested at most {MAX_DEPTH} deep")
+    if raw.startswith(b"["):
+        raise _Fault("invalid", "a message is an object, not an array: write one to a line")
     _check_json(raw)
     try:
         event = _envelope(raw)

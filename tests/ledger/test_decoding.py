@@ -8,7 +8,7 @@ from kwhbank import intake
 from kwhbank.decoding import MAX_BYTES, Received, cloud_event, decode
 from kwhbank_domain.events import Rejected
 from tests.support.books import CASES, report, settled
-from tests.support.messages import about, message, opened, rate, read, shares
+from tests.support.messages import about, message, opened, price, rate, read, shares
 
 FUZZ_ROUNDS = int(os.environ.get("KWHBANK_FUZZ_ROUNDS", 20))
 GOOD = read("2025-01", 10, 20)
@@ -31,7 +31,9 @@ def spelt(number):
     [
         (b'{"id": ', "not_json", "column 8"),
         (b'{"id": "\xe9"}', "not_json", "byte 9 is not UTF-8"),
-        (b"[]", "invalid", "Expected object"),
+        (b"[", "invalid", "not an array"),
+        (b"7", "invalid", "Expected object"),
+        (price("2025.5", 1), "invalid", "data.year"),
         (b"[" * 100_000, "too_deep", "32 deep"),
         (b" " * MAX_BYTES + b"{}", "too_large", "8,388,608 bytes"),
         (with_data(recieved_kwh="1"), "unknown_field", "did you mean received_kwh?"),
@@ -88,6 +90,11 @@ def test_quantities_are_read_exactly_and_round_half_up_to_the_wh(number, kwh):
     event = cloud_event(decoded(spelt(number)).message)
     [statement] = report(settled(rate(), opened(), event), "statements")
     assert statement["delivered_kwh"] == kwh
+
+
+@pytest.mark.parametrize("year", ["2025", 2025.0])
+def test_a_year_may_be_written_as_any_quantity_may(year):
+    assert decoded(price(year, "0.03")).message.data.year == 2025
 
 
 def test_extension_attributes_are_accepted():
