@@ -72,6 +72,18 @@ def test_a_restart_of_postgres_loses_nothing(postgres_server, postgres_url, topi
     eventually(worker.ready)
 
 
+def test_a_consumer_that_cannot_write_is_never_ready_and_commits_nothing(
+    ledger, postgres_url, topics, serve
+):
+    topics.send(messages := utility(accounts=1))
+    read_only = f"{postgres_url}&options=-c%20default_transaction_read_only%3Don"
+    worker = serve(read_only, "consumer", topics=topics)
+    eventually(lambda: len(worker.logged("failed")) >= 3)
+    assert "read-only" in worker.logged("failed")[0]["cause"]
+    assert "consumer" not in [each["worker"] for each in worker.logged("working")]
+    assert topics.uncommitted() == len(messages)
+
+
 def test_a_broker_that_dies_before_offsets_are_committed_has_nothing_counted_twice(
     ledger, postgres_url, broker, topics, serve
 ):
@@ -83,7 +95,8 @@ def test_a_broker_that_dies_before_offsets_are_committed_has_nothing_counted_twi
         eventually(waiting)
         broker.stop(signal.SIGKILL)
     eventually(lambda: worker.taken() + worker.taken("held"))
-    eventually(lambda: not worker.ready())
+    eventually(lambda: "consumer" in [each["worker"] for each in worker.logged("out of reach")])
+    assert not worker.ready()
     broker.start()
     topics.send(messages[300:])
     assert_all_through(ledger, topics, messages)

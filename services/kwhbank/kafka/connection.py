@@ -96,6 +96,7 @@ async def connected(
         max_batch_size=256 * 1024,
         max_request_size=RECORD_BYTES,
         apply_types=False,
+        id_generator=str,  # no correlation id: a CloudEvent has its own
         consumer_only=consumer_only,
         logger=logger,
     )
@@ -117,8 +118,10 @@ async def send(broker: KafkaBroker, records: Iterable[Outgoing]) -> None:
                     value, topic, key=key and key.encode(), headers=STRUCTURED, no_confirm=True
                 )
             )
-        for each in acknowledgements:  # an idempotent producer would go on trying for ever
-            await asyncio.wait_for(each, REQUEST_SECONDS)
+        for each in acknowledgements:
+            if not each.done():  # an idempotent producer would go on trying for ever
+                await asyncio.wait_for(each, REQUEST_SECONDS)
+            each.result()
     finally:
         for each in acknowledgements:  # one failure speaks for the rest
             if not each.cancel() and not each.cancelled():
@@ -142,7 +145,7 @@ class _LastComplaint(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         error = record.args[-1] if isinstance(record.args, tuple) and record.args else None
         if record.thread == self._thread and isinstance(error, Exception):
-            self.cause = str(error) or type(error).__name__
+            self.cause = str(error) or "it did not answer in time"
 
 
 @contextmanager

@@ -39,7 +39,7 @@ class _Consumer:
         self._ledger, self._settings, self._metrics = ledger, settings, metrics
         self._fault: BaseException | None = None
         self._busy = asyncio.Lock()
-        self._leaving = False
+        self._leaving = self._has_stored = False
 
     async def run(self, worker: Worker) -> None:
         async with (
@@ -85,6 +85,7 @@ class _Consumer:
             try:
                 await asyncio.to_thread(self._record, records)
                 await self._commit(records)
+                self._has_stored = True
             except BaseException as error:
                 self._fault = error
                 raise
@@ -113,10 +114,12 @@ class _Consumer:
         await broker.start()
         [consuming] = self._subscriber.tasks
         while not consuming.done():
+            await asyncio.sleep(CHECK_SECONDS)
             await ping(admin)
             self._metrics.note_unread(self._settings.messages, await self._unread())
-            worker.well()
-            await asyncio.sleep(CHECK_SECONDS)
+            # Joining proves little: the batch that failed last time may be in hand again.
+            if not self._fault and (self._has_stored or not self._busy.locked()):
+                worker.well()
 
     async def _unread(self) -> int:
         unread = 0
