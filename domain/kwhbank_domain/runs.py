@@ -1,10 +1,12 @@
 """Take a subject's messages in, in their order of arrival, at a cost in step with their number."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import Aggregate, decide, evolve, floor_for, trimmed
 from kwhbank_domain.events import Event
+from kwhbank_domain.reach import touches
 from kwhbank_domain.reference import Reference
 
 # A decision costs as much as the state holds, so a run grows by one for every so many messages.
@@ -35,11 +37,13 @@ def take_in(
 
 
 def _run(messages: Sequence[f.Message], first: int, size: int) -> Sequence[f.Message]:
-    """A run stops at a bill, which must not seem to include the corrections that follow it."""
-    stop = first + 1
+    """A run stops short of a correction to what it bills: the bill must not seem to include it."""
+    stop, billed_to = first + 1, date.min
     while stop < len(messages):
         before, fact = messages[stop - 1].data, messages[stop].data
-        if isinstance(before, f.BillIssued) or not (stop - first < size or _follows(fact, before)):
+        if isinstance(before, f.BillIssued):
+            billed_to = max(billed_to, before.end)
+        if touches(fact) < billed_to or not (stop - first < size or _follows(fact, before)):
             break
         stop += 1
     return messages[first:stop]
