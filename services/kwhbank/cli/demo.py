@@ -33,10 +33,12 @@ def demo(serve: bool, port: int) -> None:
 
 def _serve(ledger: Ledger, port: int) -> None:
     from kwhbank import console, service, tokens
+    from kwhbank.service import logs
 
     secret = tokens.create(ledger, "demo", ["admin"])
 
     def invite(base_url: str) -> None:
         click.echo(f"Sign in at {console.sign_in_url(base_url, secret)}\nCtrl-C stops it.")
 
-    service.run(ledger, "127.0.0.1", port, on_ready=invite)
+    with logs.configured("warning"):
+        service.run(ledger, "127.0.0.1", port, on_ready=invite)
