@@ -2,8 +2,7 @@
 
 import statistics
 import time
-
-import psycopg
+from contextlib import ExitStack
 
 from benchmarks import baseline
 from benchmarks.running import ingest, run, scalar, serving
@@ -34,7 +33,10 @@ def measure(server, folder):
             intake.take(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
         locked_seconds = ledger.log.locked_seconds / (2 * ACCOUNTS)
     baselines.append(_baseline(server))
-    kafka_seconds = _through_kafka(server, folder)
+    with kafka.running() as broker:
+        kafka_seconds = _through_kafka(server, broker, folder, ["consumer"], ["followers"])
+        everything = ["consumer", "followers", "publisher", "http"]
+        one_process_seconds = _through_kafka(server, broker, folder, everything)
     baselines.append(_baseline(server))
     one_at_a_time = statistics.median(baselines)
     return {
@@ -44,6 +46,7 @@ def measure(server, folder):
         "share_of_bare_copy": copy_seconds / seconds,
         "kafka_reads_per_second": READS / kafka_seconds,
         "kafka_share_of_file": seconds / kafka_seconds,
+        "one_process_share_of_file": seconds / one_process_seconds,
         "microseconds_under_lock_per_read": locked_seconds * 1e6,
         "stored_bytes_per_read": size / READS,
         "of_which_log_bytes": log_size / READS,
@@ -55,20 +58,19 @@ def _baseline(server):
         return baseline.one_at_a_time(url)
 
 
-def _through_kafka(server, folder):
-    """From the start of a consumer and a follower process until the last statement shows."""
-    with server.database() as url, kafka.running() as broker:
+def _through_kafka(server, broker, folder, *processes):
+    """From the start of a process for each list of roles, until the last statement shows."""
+    with server.database() as url:
         workload, topics = Workload(ACCOUNTS), broker.namespace()
         ingest(url, folder, workload.opening())
         reads = write(folder / "reads.jsonl", workload.reads(range(MONTHS)))
         run(url, "publish", reads, environment=topics)
         started = time.perf_counter()
-        with (
-            serving(url, "--port", 0, "--role", "consumer", environment=topics),
-            serving(url, "--port", 0, "--role", "followers"),
-            psycopg.connect(url, autocommit=True) as connection,
-        ):
-            while connection.execute("SELECT count(*) FROM statements").fetchone()[0] < READS:
+        with ExitStack() as running:
+            for roles in processes:
+                options = [f"--role={role}" for role in roles]
+                running.enter_context(serving(url, "--port=0", *options, environment=topics))
+            while scalar(url, "SELECT count(*) FROM statements") < READS:
                 if time.perf_counter() - started > 600:
                     raise SystemExit("the reads did not arrive through Kafka")
                 time.sleep(0.4)

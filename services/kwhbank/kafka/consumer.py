@@ -50,7 +50,7 @@ class _Consumer:
                 self._settings.messages,
                 group_id=self._settings.prefix,
                 batch=True,
-                max_records=2 * BATCH,
+                max_records=5 * BATCH,
                 batch_timeout_ms=int(POLL_SECONDS * 1000),
                 heartbeat_interval_ms=1000,
                 ack_policy=AckPolicy.MANUAL,
@@ -99,8 +99,8 @@ class _Consumer:
             )
             for each in records
         )
-        for batch in intake.batches(submissions):
-            self._metrics.count("kafka", self._ledger.record(batch, BY).results)
+        for receipt in self._ledger.record_each(intake.batches(submissions), BY):
+            self._metrics.count("kafka", receipt.results)
 
     async def _commit(self, records: Records) -> None:
         ends = {each.partition: each.offset + 1 for each in records}
