@@ -318,6 +318,7 @@ Fact = PublicFact | TariffPublished | AllocationDelivered | BankTransferred
 # Sources that only the ledger itself may use.
 LEDGER_SOURCE = "kwhbank/ledger"
 TARIFF_SOURCE = "kwhbank/tariffs"
+RESERVED_SOURCES = (LEDGER_SOURCE, TARIFF_SOURCE)
 
 
 class Message(Value, frozen=True):

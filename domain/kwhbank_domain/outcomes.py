@@ -125,7 +125,7 @@ class Surcharge(Value, frozen=True):
     use_cents: int | None = None
 
 
-class Result(Value, frozen=True, tag_field="kind"):
+class Keyed(Value, frozen=True, tag_field="kind"):
     @property
     def key(self) -> str:
         raise NotImplementedError
@@ -135,7 +135,7 @@ class Result(Value, frozen=True, tag_field="kind"):
         return date.max
 
 
-class Statement(Result, frozen=True, tag="statement"):
+class Statement(Keyed, frozen=True, tag="statement"):
     start: date
     end: date
     tariff: str
@@ -180,7 +180,7 @@ class Statement(Result, frozen=True, tag="statement"):
         return self.end
 
 
-class TrueUp(Result, frozen=True, tag="true_up"):
+class TrueUp(Keyed, frozen=True, tag="true_up"):
     """A year end or the termination: what became of the bank and the credit, and on what basis."""
 
     reason: Literal["year_end", "termination"]
@@ -217,7 +217,7 @@ class Size(Value, frozen=True):
     time: datetime
 
 
-class Service(Result, frozen=True, tag="service"):
+class Service(Keyed, frozen=True, tag="service"):
     """An account is open. `true_up_due_on` is unset where the next cutoff can pay nothing."""
 
     tariff: str
@@ -236,7 +236,7 @@ class Service(Result, frozen=True, tag="service"):
         return "service"
 
 
-class Placement(Result, frozen=True, tag="placement"):
+class Placement(Keyed, frozen=True, tag="placement"):
     """Where an allocation stands on its account: credited up to `period_end`, or waiting."""
 
     facility: str
@@ -258,7 +258,7 @@ class Placement(Result, frozen=True, tag="placement"):
         return self.end
 
 
-class Transfer(Result, frozen=True, tag="transfer"):
+class Transfer(Keyed, frozen=True, tag="transfer"):
     """A terminated account's bank leaves for the customer's other account."""
 
     account: str
@@ -271,7 +271,7 @@ class Transfer(Result, frozen=True, tag="transfer"):
         return f"transfer/{self.account}"
 
 
-class Lapse(Result, frozen=True, tag="lapse"):
+class Lapse(Keyed, frozen=True, tag="lapse"):
     """A transfer came to an account that had terminated by then."""
 
     from_account: str
@@ -283,7 +283,7 @@ class Lapse(Result, frozen=True, tag="lapse"):
         return f"lapse/{self.from_account}"
 
 
-class Bill(Result, frozen=True, tag="bill"):
+class Bill(Keyed, frozen=True, tag="bill"):
     ref: Ref
     end: date
     issued_on: date
@@ -300,7 +300,7 @@ class Bill(Result, frozen=True, tag="bill"):
         return date.min
 
 
-class Remittance(Result, frozen=True, tag="remittance"):
+class Remittance(Keyed, frozen=True, tag="remittance"):
     """Money was paid. The payment's dates are here too, since it may be restated to nothing."""
 
     ref: Ref
@@ -320,7 +320,7 @@ class Remittance(Result, frozen=True, tag="remittance"):
         return date.min
 
 
-class Hold(Result, frozen=True, tag="hold"):
+class Hold(Keyed, frozen=True, tag="hold"):
     """A recorded message cannot take effect yet."""
 
     ref: Ref
@@ -338,7 +338,7 @@ class Hold(Result, frozen=True, tag="hold"):
         return self.until
 
 
-class Registration(Result, frozen=True, tag="registration"):
+class Registration(Keyed, frozen=True, tag="registration"):
     tariff: str
     kw: Decimal
     annual_kwh: Decimal
@@ -349,7 +349,7 @@ class Registration(Result, frozen=True, tag="registration"):
         return "registration"
 
 
-class Sharing(Result, frozen=True, tag="sharing"):
+class Sharing(Keyed, frozen=True, tag="sharing"):
     """A share set in force: each account's percent."""
 
     start: date
@@ -360,7 +360,7 @@ class Sharing(Result, frozen=True, tag="sharing"):
         return f"sharing/{self.start}"
 
 
-class Output(Result, frozen=True, tag="output"):
+class Output(Keyed, frozen=True, tag="output"):
     """What one facility read has to share out."""
 
     ref: Ref
@@ -382,7 +382,7 @@ class Output(Result, frozen=True, tag="output"):
         return self.end
 
 
-class Piece(Result, frozen=True, tag="piece"):
+class Piece(Keyed, frozen=True, tag="piece"):
     """One account's part of a facility's read, or with no account, the unallocated part."""
 
     start: date
@@ -404,7 +404,7 @@ class Piece(Result, frozen=True, tag="piece"):
         return self.end
 
 
-class RateVersion(Result, frozen=True, tag="rate"):
+class RateVersion(Keyed, frozen=True, tag="rate"):
     ref: Ref
     rate: Rate
 
@@ -413,7 +413,7 @@ class RateVersion(Result, frozen=True, tag="rate"):
         return f"rate/{self.rate.start}"
 
 
-class YearPrice(Result, frozen=True, tag="price"):
+class YearPrice(Keyed, frozen=True, tag="price"):
     ref: Ref
     year: int
     usd_per_kwh: Decimal
@@ -423,7 +423,7 @@ class YearPrice(Result, frozen=True, tag="price"):
         return f"price/{self.year}"
 
 
-class Capacity(Result, frozen=True, tag="capacity"):
+class Capacity(Keyed, frozen=True, tag="capacity"):
     year: int
     peak_demand_kw: Decimal | None = None
     limit_kw: Decimal | None = None
@@ -433,7 +433,7 @@ class Capacity(Result, frozen=True, tag="capacity"):
         return f"capacity/{self.year}/{'peak' if self.limit_kw is None else 'limit'}"
 
 
-class TariffVersion(Result, frozen=True, tag="tariff"):
+class TariffVersion(Keyed, frozen=True, tag="tariff"):
     start: date
     version: str
     tariff: Tariff

@@ -145,7 +145,7 @@ def _check_sense(data: f.Fact, name: str, ref: f.Ref) -> None:
             raise Invalid("data needs either peak_demand_kw or limit_kw")
         case f.MessageRetracted() if (data.source, data.id) == ref:
             raise Invalid("a message cannot retract itself")
-        case f.MessageRetracted() if data.source in (f.LEDGER_SOURCE, f.TARIFF_SOURCE):
+        case f.MessageRetracted() if data.source in f.RESERVED_SOURCES:
             raise Invalid(f"data.source {data.source} is the ledger's own, and not retractable")
         case f.TariffPublished():
             _check_tariff(data.tariff)

@@ -9,7 +9,7 @@ from msgspec import json
 from kwhbank_domain.outcomes import Size
 from kwhbank_domain.tariff import Tariff
 from kwhbank_domain.units import plain
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Session
 
 FIELDS = ["tariff", "account", "start", "kw", "connected_kw", "cap_kw", "status"]

@@ -12,7 +12,7 @@ from kwhbank_domain.outcomes import TariffVersion
 from kwhbank_domain.reference import Reference
 from kwhbank_domain.tariff import Tariff
 from kwhbank_projections.capacity import cap_kw
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Session
 
 FIELDS = ["id", "name", "regulation", "version", "start", "cutoff", "price_series", "rules"]

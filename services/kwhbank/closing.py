@@ -9,7 +9,7 @@ from kwhbank.errors import Refused
 from kwhbank.ledger import BATCH, Ledger
 from kwhbank_domain.facts import Message, TrueUpRequested
 from kwhbank_domain.outcomes import DAY
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 
 READ_WITHIN = timedelta(days=35)
 SOURCE = "kwhbank/close"

@@ -21,7 +21,6 @@ MAX_BYTES = 8 * 1024 * 1024
 MAX_DEPTH = 32
 KEPT_BYTES = 64 * 1024  # of a rejected record
 MAX_DETAIL = 500
-RESERVED_SOURCES = (f.LEDGER_SOURCE, f.TARIFF_SOURCE)
 TYPES: dict[str, type[f.Data]] = {f.type_name(each): each for each in get_args(f.PublicFact)}
 
 
@@ -120,7 +119,7 @@ def _message(raw: bytes) -> f.Message:
     if event.type not in TYPES:
         hint = _suggestion(event.type, list(TYPES))
         raise _Fault("unknown_type", f"type {event.type[:80]!r} is not a message type{hint}")
-    if event.source in RESERVED_SOURCES:
+    if event.source in f.RESERVED_SOURCES:
         raise _Fault("invalid", f"source {event.source} is the ledger's own")
     if event.time.tzinfo is None:
         raise _Fault("invalid", "time needs its offset from UTC, such as Z or -07:00")

@@ -21,7 +21,7 @@ from kwhbank_projections.projector import project
 
 PROPAGATION = "follower/propagation"
 PROPAGATED = codec.posting_topics(o.Piece, o.Transfer, o.RateVersion, o.YearPrice, o.TariffVersion)
-PROJECTED = [*codec.posting_topics(*o.Result.__subclasses__()), "rejected.v1"]
+PROJECTED = [*codec.posting_topics(*o.Keyed.__subclasses__()), "rejected.v1"]
 PROPAGATION_PAGE = 20_000  # most events are not for this follower, and are not fetched
 REFRESHED_AT_ONCE = 400  # accounts, each of which may have years of periods restated
 BY = "propagation"

@@ -12,7 +12,7 @@ from kwhbank.store import codec
 from kwhbank.store.codec import Logged
 from kwhbank_domain.events import Event, Posting, Recorded
 from kwhbank_domain.units import kwh_text, usd_text
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 
 FIELDS = [
     *("position", "version", "at", "by", "action", "type", "revision", "summary"),

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 from kwhbank import followers
 from kwhbank.batch import Result
-from kwhbank.decoding import RESERVED_SOURCES, Received, Submission
+from kwhbank.decoding import Received, Submission
 from kwhbank.ledger import BATCH, Ledger
 from kwhbank.sidecar import projecting
-from kwhbank_domain.facts import BillIssued, kind_of
+from kwhbank_domain.facts import RESERVED_SOURCES, BillIssued, kind_of
 
 BATCH_BYTES = 16 * 1024 * 1024
 

@@ -11,8 +11,9 @@ from kwhbank.store import schema
 from kwhbank.store.codec import Logged
 from kwhbank.store.sqlite import SQLite
 from kwhbank_projections import reports
+from kwhbank_projections.fields import Item
 from kwhbank_projections.projector import forget_after, project
-from kwhbank_projections.reports import Filters, Item, Report
+from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Row, Session
 
 DATED = (reports.BALANCES, reports.STATEMENTS, reports.PAYMENTS)  # the reports that take a `When`

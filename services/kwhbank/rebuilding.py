@@ -6,6 +6,7 @@ from kwhbank import followers
 from kwhbank.batch import edition_of
 from kwhbank.ledger import Ledger
 from kwhbank.store import schema, snapshots
+from kwhbank_domain.facts import name_of
 from kwhbank_domain.reference import KINDS, Reference
 from kwhbank_projections import tables
 from kwhbank_projections.sql import Row, Session
@@ -28,21 +29,26 @@ def rebuild_snapshots(ledger: Ledger) -> None:
             "DELETE FROM snapshots WHERE stream LIKE 'rejected/%' OR NOT EXISTS "
             "(SELECT 1 FROM stored_events WHERE originator_id = snapshots.stream)"
         )
-    reference = Reference()
-    for kind in (*KINDS, "facility", "account"):
-        after = ""
-        while True:
-            with ledger.database.session(write=True) as session:
-                names = next(ledger.log.stream_names(session, f"{kind}/", after), [])
-                # Holding these rows keeps writers to the same subjects waiting until commit.
-                session.execute("UPDATE snapshots SET uses = uses WHERE stream IN ?", names)
-                session.upsert(schema.SNAPSHOTS, snapshot_rows(ledger, session, names, reference))
-                if kind == KINDS[-1] and not names:
-                    session.execute("UPDATE counters SET value = value + 1 WHERE name = 'edition'")
-                    reference = edition_of(0, snapshots.load_reference(session)).reference
-            if not names:
-                break
-            after = names[-1].partition("/")[2] + "\x01"
+    for kind in KINDS:
+        _rebuild_kind(ledger, kind, Reference())
+    with ledger.database.session(write=True) as session:
+        session.execute("UPDATE counters SET value = value + 1 WHERE name = 'edition'")
+        reference = edition_of(0, snapshots.load_reference(session)).reference
+    for kind in ("facility", "account"):
+        _rebuild_kind(ledger, kind, reference)
+
+
+def _rebuild_kind(ledger: Ledger, kind: str, reference: Reference) -> None:
+    first = ""
+    while True:
+        with ledger.database.session(write=True) as session:
+            names = next(ledger.log.stream_names(session, f"{kind}/", first), None)
+            if names is None:
+                return
+            # Holding these rows keeps writers to the same subjects waiting until commit.
+            session.execute("UPDATE snapshots SET uses = uses WHERE stream IN ?", names)
+            session.upsert(schema.SNAPSHOTS, snapshot_rows(ledger, session, names, reference))
+        first = name_of(names[-1]) + "\x01"
 
 
 def snapshot_rows(

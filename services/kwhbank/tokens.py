@@ -11,7 +11,7 @@ from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger
 from kwhbank.store.schema import TOKENS
 from kwhbank_domain.validation import Invalid, check_name
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Session
 
 ROLES = ("publisher", "billing", "auditor", "admin")

@@ -14,7 +14,8 @@ from kwhbank.history import history
 from kwhbank.ledger import Ledger
 from kwhbank.reading import NOW, When
 from kwhbank_projections import capacity, reports
-from kwhbank_projections.reports import Filters, Item, Report
+from kwhbank_projections.fields import Item
+from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Session
 
 _NUMBERED_KEYS = ("position", "wh")  # the other keys of the reports' orders are text

@@ -14,10 +14,11 @@ from kwhbank.cli.options import (
     known_at_option,
     open_ledger,
 )
-from kwhbank.cli.output import Item, Layout, show, wrapped, write_lines
+from kwhbank.cli.output import Layout, show, wrapped, write_lines
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger
 from kwhbank.reading import KnownAt, When, has_subject
+from kwhbank_projections.fields import Item
 
 KINDS = ("account", "facility", "rate", "price", "tariff")
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from kwhbank.cli.output import Item, Layout
+from kwhbank.cli.output import Layout
+from kwhbank_projections.fields import Item
 
 
 def _awaiting(item: Item) -> Iterator[str]:

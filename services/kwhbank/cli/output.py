@@ -11,11 +11,10 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
 
 from kwhbank.decoding import printable
+from kwhbank_projections.fields import Item
 
-Item = dict[str, Any]
 SAMPLE = 1000  # rows that set a table's column widths
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")

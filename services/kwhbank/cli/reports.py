@@ -125,7 +125,7 @@ def _open(account: str | None) -> Ledger:
         if behind := ledger.log.lag(session, PROJECTIONS):
             note(
                 f"The reports are {behind:,} events behind the log. If nothing is writing to it, "
-                "run the interrupted command again."
+                "run `kwhbank rebuild`, or the interrupted command again."
             )
     return ledger
 

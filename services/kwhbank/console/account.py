@@ -14,7 +14,8 @@ from kwhbank.explain.revisions import Settled, postings, revisions
 from kwhbank.history import item_of, within
 from kwhbank_domain import outcomes as o
 from kwhbank_projections import reports
-from kwhbank_projections.reports import Item, Report
+from kwhbank_projections.fields import Item
+from kwhbank_projections.reports import Report
 
 PERIODS = 24
 ROWS = 12

@@ -14,7 +14,7 @@ from pygal.style import Style  # type: ignore[import-untyped]
 
 from kwhbank.explain.words import dollars, grouped
 from kwhbank_domain.outcomes import DAY
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 
 Series = tuple[str, str, list[str | None]]  # its name, its colour's class, and each period's amount
 # A drawing scales with its text, so a phone gets one of its own: width, height and most labels.

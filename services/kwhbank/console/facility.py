@@ -12,7 +12,7 @@ from kwhbank.explain.words import number
 from kwhbank.reading import has_subject
 from kwhbank_domain.units import kwh_text
 from kwhbank_projections import reports
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Row, Session
 
 READS = 24

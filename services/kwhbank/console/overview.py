@@ -6,7 +6,7 @@ from kwhbank.reading import today
 from kwhbank.store.schema import PROJECTIONS
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections import reports
-from kwhbank_projections.reports import Item
+from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Session
 
 SHOWN = 5

@@ -8,7 +8,8 @@ import msgspec
 
 from kwhbank import reading
 from kwhbank.console.visits import Failure, Visit
-from kwhbank_projections.reports import Filters, Item, Report
+from kwhbank_projections.fields import Item
+from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Row
 
 ROWS = 50

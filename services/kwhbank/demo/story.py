@@ -8,7 +8,8 @@ from kwhbank import reading
 from kwhbank.ledger import Ledger
 from kwhbank.reading import NOW, When
 from kwhbank_projections import reports
-from kwhbank_projections.reports import Item, Report
+from kwhbank_projections.fields import Item
+from kwhbank_projections.reports import Report
 
 BAR = 24
 TOLD_ON = date(2026, 2, 21)

@@ -21,7 +21,7 @@ from kwhbank_domain.rates import Rate
 from kwhbank_domain.tariff import Tariff
 from kwhbank_projections.sql import Session
 
-T = TypeVar("T", bound=o.Result, covariant=True)
+T = TypeVar("T", bound=o.Keyed, covariant=True)
 
 
 class Found(Struct, Generic[T], frozen=True):
@@ -50,13 +50,13 @@ class Evidence:
         if not stream:
             raise Refused(f"the ledger has no account {account}")
         self.events = known(stream, when.known_at)
-        self.postings: dict[str, list[Found[o.Result]]] = {}  # by key, oldest first
+        self.postings: dict[str, list[Found[o.Keyed]]] = {}  # by key, oldest first
         self._recorded: dict[f.Ref, tuple[f.Message, int]] = {}
         for each in self.events:
             if isinstance(event := each.event, Recorded):
                 self._recorded[event.message.ref] = event.message, each.position
             elif isinstance(event, Posting) and not (isinstance(event, Posted) and event.carried):
-                found = Found[o.Result](event.outcome, event, each)
+                found = Found[o.Keyed](event.outcome, event, each)
                 self.postings.setdefault(event.outcome.key, []).append(found)
 
     def latest(self, kind: type[T]) -> list[Found[T]]:

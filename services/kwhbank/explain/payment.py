@@ -63,7 +63,7 @@ def _key(evidence: Evidence, payment_id: str) -> str:
     return f"{'statement' if parts[2] == 'overflow' else 'true-up'}/{parts[3] or 'termination'}"
 
 
-def _counts(evidence: Evidence, found: Found[o.Result]) -> bool:
+def _counts(evidence: Evidence, found: Found[o.Keyed]) -> bool:
     it = found.outcome
     return (it.cutoff if isinstance(it, o.TrueUp) else it.reach) <= evidence.as_of
 

@@ -13,7 +13,7 @@ from kwhbank_domain.units import kwh_text
 
 Settled = o.Statement | o.TrueUp
 Figures = dict[tuple[str, Unit], str | None]
-Posting = tuple[Found[o.Result] | None, Found[o.Result]]  # with the one before it under its key
+Posting = tuple[Found[o.Keyed] | None, Found[o.Keyed]]  # with the one before it under its key
 
 
 def postings(evidence: Evidence, keys: Iterable[str]) -> list[Posting]:
@@ -57,7 +57,7 @@ def _changes(before: Figures, after: Figures) -> list[Change]:
     return changes
 
 
-def _figures(found: Found[o.Result] | None) -> Figures:
+def _figures(found: Found[o.Keyed] | None) -> Figures:
     if not (found and found.stands and isinstance(it := found.outcome, Settled)):
         return {}
     wh, cents = _of_statement(it) if isinstance(it, o.Statement) else _of_true_up(it)

@@ -9,7 +9,7 @@ from kwhbank.api import shapes
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posting
 from kwhbank_domain.units import kwh_text, usd_text
-from kwhbank_projections.reports import meter_item
+from kwhbank_projections.fields import meter_item
 
 
 class Statement(shapes.Statement):

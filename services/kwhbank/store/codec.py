@@ -8,7 +8,7 @@ from msgspec import DecodeError, Struct, json
 from kwhbank.errors import Refused
 from kwhbank_domain.events import Event, Posted, Posting, Recorded, Withdrawn
 from kwhbank_domain.facts import Ref
-from kwhbank_domain.outcomes import Result
+from kwhbank_domain.outcomes import Keyed
 
 
 class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -52,11 +52,11 @@ def topic_of(event: Event) -> str:
     return "rejected.v1"
 
 
-def posting_topic(posting: type[Posting], outcome: type[Result]) -> str:
+def posting_topic(posting: type[Posting], outcome: type[Keyed]) -> str:
     return f"{posting.__struct_config__.tag}.{outcome.__struct_config__.tag}.v1"
 
 
-def posting_topics(*outcomes: type[Result]) -> list[str]:
+def posting_topics(*outcomes: type[Keyed]) -> list[str]:
     return [posting_topic(each, outcome) for each in (Posted, Withdrawn) for outcome in outcomes]
 
 
