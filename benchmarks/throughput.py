@@ -32,6 +32,7 @@ def measure(server, folder):
         with Ledger.open(url) as ledger:
             intake.take(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
         locked_seconds = ledger.log.locked_seconds / (2 * ACCOUNTS)
+    history_seconds = _account_by_account(server, folder)
     baselines.append(_baseline(server))
     with kafka.running() as broker:
         kafka_seconds = _through_kafka(server, broker, folder, ["consumer"], ["followers"])
@@ -43,6 +44,7 @@ def measure(server, folder):
         "baseline_reads_per_second": one_at_a_time,
         "file_reads_per_second": READS / seconds,
         "times_the_baseline": READS / seconds / one_at_a_time,
+        "history_times_the_baseline": READS / history_seconds / one_at_a_time,
         "share_of_bare_copy": copy_seconds / seconds,
         "kafka_reads_per_second": READS / kafka_seconds,
         "kafka_share_of_file": seconds / kafka_seconds,
@@ -56,6 +58,17 @@ def measure(server, folder):
 def _baseline(server):
     with server.database() as url:
         return baseline.one_at_a_time(url)
+
+
+def _account_by_account(server, folder):
+    """The same reads with each account's year together, as when a history is migrated."""
+    with server.database() as url:
+        workload = Workload(ACCOUNTS)
+        ingest(url, folder, workload.opening())
+        reads = sorted(workload.reads(range(MONTHS)), key=lambda each: each["subject"])
+        seconds = ingest(url, folder, reads).seconds
+        workload.check(url)
+    return seconds
 
 
 def _through_kafka(server, broker, folder, *processes):

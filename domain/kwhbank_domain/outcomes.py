@@ -173,7 +173,7 @@ class Statement(Keyed, frozen=True, tag="statement"):
 
     @property
     def key(self) -> str:
-        return f"statement/{self.end}"
+        return "statement/" + self.end.isoformat()
 
     @property
     def reach(self) -> date:

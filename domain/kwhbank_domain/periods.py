@@ -68,9 +68,12 @@ def line_up(
         for _, own in found:
             for read, _ in own:
                 del reads[read.meter, read.start]
-        usages[1:] = sorted(usages[1:], key=lambda usage: usage.meter)
+        if len(usages) > 2:
+            usages[1:] = sorted(usages[1:], key=lambda usage: usage.meter)
         periods.append(Period(start, end, usages))
         start = end
+    if not reads:
+        return periods, []
     held = {each.ref for each in holds}
     left = (each for each in reads.values() if each[1].ref not in held)
     return periods, holds + [_held(*each, terms, start, missing) for each in left]

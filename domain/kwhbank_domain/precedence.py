@@ -8,6 +8,7 @@ from kwhbank_domain import facts as f
 from kwhbank_domain.outcomes import Hold
 
 Ranged = f.MeterRead | f.FacilityRead | f.AllocationCredited | f.AllocationDelivered
+VOIDING = {f.MessageRetracted, f.AllocationDelivered, f.BankTransferred}
 
 
 def rank(message: f.Message) -> tuple[bool, datetime, str, str]:
@@ -17,14 +18,14 @@ def rank(message: f.Message) -> tuple[bool, datetime, str, str]:
 
 
 def retracted(messages: Iterable[f.Message]) -> set[f.Ref]:
-    facts = (message.data for message in messages)
-    return {(each.source, each.id) for each in facts if isinstance(each, f.MessageRetracted)}
+    return {(m.data.source, m.data.id) for m in messages if isinstance(m.data, f.MessageRetracted)}
 
 
 def standing(messages: Iterable[f.Message]) -> list[f.Message]:
     """The messages that count, best first. Retractions do their work and are left out."""
     ranked = sorted(messages, key=rank, reverse=True)
-    void = retracted(ranked) | _superseded_deliveries(ranked)
+    voiding = not VOIDING.isdisjoint([type(message.data) for message in ranked])
+    void = retracted(ranked) | _superseded_deliveries(ranked) if voiding else None
     settled: set[Hashable] = set()
     covered: dict[Hashable, list[date]] = {}
     winners = []
@@ -101,8 +102,6 @@ def _superseded_deliveries(messages: list[f.Message]) -> set[f.Ref]:
             deliveries.append((fact.revision, piece, not fact.kwh, message.ref))
         elif isinstance(fact, f.BankTransferred):
             deliveries.append((fact.revision, fact.from_account, not fact.kwh, message.ref))
-    if not deliveries:
-        return set()
     deliveries.sort(key=lambda delivery: delivery[0])
     latest = {thing: ref for _, thing, _, ref in deliveries}
     return {ref for _, thing, empty, ref in deliveries if empty or latest[thing] != ref}

@@ -64,6 +64,15 @@ def rate_from(schedule: str, published: RatePublished) -> Rate:
 
 def energy_lines(rate: Rate, billed: Mapping[str, int]) -> tuple[Line, ...]:
     """Price Wh by period. Tiers cut the meter's total, and each block spans the periods."""
+    if not rate.tiers:
+        return tuple(
+            [
+                Line(name, wh, price, charge(wh, price), period)
+                for period, wh in billed.items()
+                if wh
+                for name, price in rate.components(period).items()
+            ]
+        )
     lines = []
     left = dict(billed)
     blocks = [(0, {}), *rate.tiers]
@@ -74,9 +83,8 @@ def energy_lines(rate: Rate, billed: Mapping[str, int]) -> tuple[Line, ...]:
         for period, wh in zip(billed, parts, strict=True):
             if wh:
                 left[period] -= wh
-                tier = above_wh if rate.tiers else None
                 for name, price in (rate.components(period) | replaced).items():
-                    lines.append(Line(name, wh, price, charge(wh, price), period, tier))
+                    lines.append(Line(name, wh, price, charge(wh, price), period, above_wh))
     return tuple(lines)
 
 

@@ -131,6 +131,8 @@ def settle(
 
 def _adjusted(bank: netting.Bank, adjustments: Sequence[Adjustment]) -> netting.Bank:
     """Adjustments enter together, so that their order cannot matter. The bank stops at zero."""
+    if not adjustments:
+        return bank
     wh = sum([adjustment.wh for adjustment in adjustments])
     return netting.withdrawn(bank, -wh) if wh < 0 else bank | {UNTIMED: bank[UNTIMED] + wh}
 

@@ -12,8 +12,9 @@ class Value(Struct, frozen=True, omit_defaults=True, gc=False):
 
 def half_up(numerator: int, denominator: int) -> int:
     """Divide exactly, and round halves away from zero."""
-    whole = (2 * abs(numerator) + denominator) // (2 * denominator)
-    return whole if numerator >= 0 else -whole
+    if numerator < 0:
+        return -half_up(-numerator, denominator)
+    return (2 * numerator + denominator) // (2 * denominator)
 
 
 def to_wh(kwh: Decimal) -> int:
