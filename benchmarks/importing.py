@@ -1,18 +1,17 @@
 """A year of 15-minute data for 100 meters: the rate of import, and memory against 10 meters."""
 
 import csv
-import json
 import math
-import os
 import random
-import subprocess
-import sys
 import tempfile
 import time
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 from zoneinfo import ZoneInfo
+
+from benchmarks.running import run
+from tests.support.command import Command
 
 ZONE = "America/Denver"
 INTERVALS = 365 * 96
@@ -40,25 +39,18 @@ def measure() -> dict[str, float]:
 def _import(path: Path, meters: int) -> tuple[float, float]:
     """Seconds and peak MB of the command, from a cold process into a new ledger."""
     written_wh = _write(path, meters)
-    kwhbank = str(Path(sys.executable).with_name("kwhbank"))
-    environment = os.environ | {"KWHBANK_DATABASE": str(path.with_name(f"{meters}.db"))}
+    ledger = str(path.with_name(f"{meters}.db"))
     accounts = path.with_name("accounts.csv")
     accounts.write_text(
         "account,tariff,start,meter,rate_schedule\n"
         + "".join(f"A{n},kc-electric,2025-01-01,M{n},R\n" for n in range(meters))
     )
-    command = [kwhbank, "import", str(accounts), str(path), "--time-zone", ZONE]
-    started = time.perf_counter()
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
-    report = [kwhbank, "statements", "--format", "json"]
-    statements = json.loads(subprocess.check_output(report, env=environment))
+    measured = run(ledger, "import", accounts, path, "--time-zone", ZONE)
+    statements = Command(ledger).rows("statements")
     settled_wh = sum(Decimal(row["delivered_kwh"]) * 1000 for row in statements)
-    if status or len(statements) != 12 * meters or settled_wh != written_wh:
-        raise RuntimeError(f"{settled_wh} Wh of {written_wh} were settled, with status {status}")
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    if len(statements) != 12 * meters or settled_wh != written_wh:
+        raise RuntimeError(f"{settled_wh} Wh of {written_wh} were settled")
+    return measured
 
 
 def _write(path: Path, meters: int) -> int:
