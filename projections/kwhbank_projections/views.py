@@ -175,13 +175,13 @@ VIEWS = {
             GROUP BY f.owner, f.tariff
         ) AS summed
     """,
-    # A rejection is over once a good message is recorded under its identity.
+    # A rejection is over once a good message is recorded under its identity and subject.
     "open_exceptions": """
         SELECT owner, key, state, source, id, code, detail, clause, place, position
         FROM exceptions x
         WHERE state = 'held' OR NOT EXISTS (
             SELECT 1 FROM stored_events e
             WHERE e.identity = x.source || '\t' || x.id AND e.notification_id > x.position
-                AND x.code <> 'conflict')
+                AND x.code <> 'conflict' AND x.owner IN ('', e.originator_id))
     """,
 }

@@ -147,5 +147,8 @@ def test_damaged_messages_are_rejected_or_settled_and_never_break_anything(case)
         intake.take(ledger, batch, "fuzz")
         listed = report(ledger, "exceptions")
         assert [each for each in listed if each["code"] == "parked"] == []
-        rejected = {each.place for each in batch if isinstance(each, Rejected)}
-        assert rejected <= {each["place"] for each in listed}
+        # Damage can give a good message a rejected one's id, which puts that rejection right.
+        taken = {each.message.ref for each in batch if isinstance(each, Received)}
+        rejected = (each for each in batch if isinstance(each, Rejected))
+        places = {each.place for each in rejected if (each.source, each.id) not in taken}
+        assert places <= {each["place"] for each in listed}

@@ -57,6 +57,12 @@ def test_a_rejection_leaves_the_list_once_its_message_is_sent_right(kwhbank):
     assert kwhbank.rows("exceptions") == []
 
 
+def test_a_rejection_stays_listed_if_another_subject_takes_its_id(kwhbank):
+    wrong = opened("A") | {"data": {}}
+    kwhbank.ingest(wrong, opened("B") | {"id": wrong["id"]}, status=1)
+    assert [each["subject"] for each in kwhbank.rows("exceptions")] == ["account/A"]
+
+
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r", "\n \n"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_a_file_reads_the_same_however_it_was_saved(monkeypatch, encoding, newline):
