@@ -11,7 +11,7 @@ from kwhbank_domain.outcomes import Outcome, Output, Piece, Registration, Sharin
 from kwhbank_domain.reach import hold
 from kwhbank_domain.reference import Reference
 from kwhbank_domain.tariff import Allocations
-from kwhbank_domain.terms import breach, unknown_tariff
+from kwhbank_domain.terms import breach, no_allocations, unknown_tariff
 from kwhbank_domain.units import apportion, plain, to_wh
 
 BREACHES_NAMED = 5
@@ -30,10 +30,7 @@ def outcomes(messages: Sequence[f.Message], floor: date, reference: Reference) -
         return _refused(messages, unknown_tariff(registered, facility.tariff), registered)
     tariff = reference.tariff(facility.tariff, date.max).tariff
     if tariff.allocations is None:
-        detail = f"tariff {tariff.id} takes no allocations from a facility"
-        clause = (tariff.limits.one_location or tariff.netting).clause
-        refusal = hold(registered, "allocations_not_offered", detail, clause)
-        return _refused(messages, refusal, registered)
+        return _refused(messages, no_allocations(registered, tariff), registered)
 
     kw, annual_kwh = plain(facility.kw), plain(facility.annual_kwh)
     found: list[Outcome] = [Registration(tariff.id, kw, annual_kwh, facility.remainder_to)]

@@ -10,7 +10,7 @@ from kwhbank_domain.outcomes import Adjustment, Allocation, Hold, Lapse, Outcome
 from kwhbank_domain.reach import hold
 from kwhbank_domain.reference import Reference
 from kwhbank_domain.tariff import Delivery, Tariff
-from kwhbank_domain.terms import Terms, breach, no_bank
+from kwhbank_domain.terms import Terms, breach, no_allocations, no_bank
 from kwhbank_domain.units import Value, charge, half_up, plain, to_wh
 
 Allocated = f.AllocationCredited | f.AllocationDelivered
@@ -94,9 +94,7 @@ def _placement(
 def _refuse(message: f.Message, fact: Allocated, tariff: Tariff, terms: Terms) -> Hold | None:
     rule = tariff.allocations
     if rule is None:
-        clause = (tariff.limits.one_location or tariff.netting).clause
-        detail = f"tariff {tariff.id} takes no allocations from a facility"
-        return hold(message, "allocations_not_offered", detail, clause)
+        return no_allocations(message, tariff)
     annual_kwh = fact.unchecked_annual_kwh if isinstance(fact, f.AllocationDelivered) else None
     if annual_kwh is None or rule.share_percent_of_use is None:
         return None

@@ -125,6 +125,12 @@ def no_bank(message: f.Message, tariff: Tariff) -> Hold:
     return hold(message, "no_bank", f"tariff {tariff.id} keeps no kWh bank", tariff.netting.clause)
 
 
+def no_allocations(message: f.Message, tariff: Tariff) -> Hold:
+    detail = f"tariff {tariff.id} takes no allocations from a facility"
+    clause = (tariff.limits.one_location or tariff.netting).clause
+    return hold(message, "allocations_not_offered", detail, clause)
+
+
 def _unopened(messages: Sequence[f.Message], detail: str) -> Iterator[Hold]:
     return (hold(message, "account_not_opened", detail) for message in messages)
 

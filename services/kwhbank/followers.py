@@ -11,7 +11,7 @@ from kwhbank.ledger import BATCH, Ledger
 from kwhbank.store import codec, snapshots
 from kwhbank.store.codec import Logged
 from kwhbank.store.log import Log
-from kwhbank.store.schema import PROJECTIONS
+from kwhbank.store.schema import PROJECTIONS, counter
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.aggregate import CAUSES_NAMED
 from kwhbank_domain.deliveries import delivery
@@ -58,7 +58,7 @@ def project_next(log: Log) -> int | None:
             project(session, [(each.position, each.stream, each.event) for each in page.events])
     except Conflict:
         with log.database.session() as session:
-            if log.head(session) - log.lag(session, PROJECTIONS) == page.advance.start:
+            if counter(session, PROJECTIONS) == page.advance.start:
                 raise  # nobody else moved on, so the read tables themselves are at fault
         return page.advance.start
     return page.advance.stop

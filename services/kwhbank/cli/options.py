@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from kwhbank_domain.validation import FIRST_YEAR, LAST_YEAR
+
 if TYPE_CHECKING:
     from kwhbank.ledger import Ledger
 
@@ -45,8 +47,8 @@ class Day(click.ParamType[date]):
             day = value if isinstance(value, date) else date.fromisoformat(value.strip())
         except ValueError:
             self.fail(f"{value!r} is not a date written as 2025-01-31", param, ctx)
-        if not 1900 <= day.year <= 2200:
-            self.fail(f"{value!r} is not in the years 1900 to 2200", param, ctx)
+        if not FIRST_YEAR <= day.year <= LAST_YEAR:
+            self.fail(f"{value!r} is not in the years {FIRST_YEAR} to {LAST_YEAR}", param, ctx)
         return day
 
 
