@@ -77,6 +77,12 @@ def _marked(sql: str) -> str:
     return sql.replace("%", "%%").replace(" IN ?", " = ANY(%b::text[])").replace("?", "%s")
 
 
+def _as_option(name: str) -> str:
+    """A name, quoted for SQL and then escaped for libpq's `options`."""
+    quoted = '"' + name.replace('"', '""') + '"'
+    return quoted.replace("\\", "\\\\").replace(" ", "\\ ")
+
+
 class Recorder(PostgresApplicationRecorder):
     def lock(self, session: PostgresSession) -> None:
         self._lock_table(session.connection.cursor())
@@ -108,6 +114,8 @@ class Postgres(Database):
                 [(schema,)] = probe.execute("SELECT current_schema()").fetchall()
         except psycopg.Error as error:
             raise Unreachable(f"database {self.name}: {first_line(error)}") from error
+        # Every name in our SQL must mean the ledger's own schema, never a later one on the path.
+        settings["options"] += f" -c search_path={_as_option(schema or '')}"
         self._datastore = PostgresDatastore(
             *[""] * 5,  # it takes no URL or TLS settings, so they are given to its pool below
             connect_timeout=CONNECT_SECONDS,
@@ -149,7 +157,10 @@ class Postgres(Database):
         session.execute("SET LOCAL plan_cache_mode = force_generic_plan")
 
     def tables(self, session: Session) -> set[str]:
-        sql = "SELECT CAST(tablename AS text) FROM pg_tables WHERE schemaname = current_schema()"
+        sql = (
+            "SELECT CAST(relname AS text) FROM pg_class c "
+            "JOIN pg_namespace n ON n.oid = c.relnamespace WHERE n.nspname = current_schema()"
+        )
         return {name for (name,) in session.rows(sql)}
 
     def define_view(self, session: Session, name: str, select: str) -> None:

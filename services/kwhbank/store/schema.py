@@ -69,7 +69,7 @@ def _is_current(database: Database, session: Session) -> bool:
     present = database.tables(session)
     if not {COUNTERS.name, EVENTS.name} <= present:
         ours = {each.name for each in (EVENTS, SNAPSHOTS, COUNTERS, TOKENS, *tables.TABLES)}
-        if taken := sorted(present & ours):
+        if taken := sorted(present & (ours | views.VIEWS.keys())):
             raise Refused(
                 f"database {database.name} is not a kwhbank ledger, and already has a table "
                 f"named {taken[0]}: give the ledger a database of its own"
