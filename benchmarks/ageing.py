@@ -4,8 +4,7 @@ import statistics
 import time
 
 from benchmarks.workload import Workload
-from kwhbank import intake
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, ingestion
 from tests.support.books import submissions
 
 ACCOUNTS = 500
@@ -18,7 +17,7 @@ def measure(server, folder):
         def seconds(messages):
             batch = submissions(messages)
             started = time.perf_counter()
-            intake.take(ledger, batch, "benchmark")
+            ingestion.take(ledger, batch, "benchmark")
             return time.perf_counter() - started
 
         seconds(workload.opening())

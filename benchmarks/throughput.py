@@ -7,8 +7,7 @@ from contextlib import ExitStack
 from benchmarks import baseline
 from benchmarks.running import ingest, run, scalar, serving
 from benchmarks.workload import Workload, write
-from kwhbank import intake
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, ingestion
 from tests.support import kafka
 from tests.support.books import submissions
 
@@ -30,7 +29,7 @@ def measure(server, folder):
         size, log_size = scalar(url, SIZE) - size, scalar(url, LOG_SIZE) - log_size
         copy_seconds = baseline.copy_seconds(url, head)
         with Ledger.open(url) as ledger:
-            intake.take(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
+            ingestion.take(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
         locked_seconds = ledger.log.locked_seconds / (2 * ACCOUNTS)
     history_seconds = _account_by_account(server, folder)
     baselines.append(_baseline(server))

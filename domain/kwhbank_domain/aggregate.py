@@ -9,14 +9,16 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from kwhbank_domain import account, facility, precedence
 from kwhbank_domain import facts as f
-from kwhbank_domain import reference as shared
+from kwhbank_domain.account import kwh_bank
 from kwhbank_domain.events import Event, Posted, Posting, Recorded, Withdrawn
+from kwhbank_domain.facility import facility
 from kwhbank_domain.journal import Entry, difference
+from kwhbank_domain.messages import precedence
 from kwhbank_domain.outcomes import Books, Hold, Outcome, Output, Service, Statement
 from kwhbank_domain.reach import RANGED, reach, touches
-from kwhbank_domain.reference import Reference
+from kwhbank_domain.tariff import reference as shared
+from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.units import Value
 
 PARKED = "hold/parked"
@@ -114,7 +116,7 @@ def work_out(
     standing = precedence.standing(messages)
     match f.kind_of(state.subject):
         case "account":
-            found = account.outcomes(standing, state.base, reference)
+            found = kwh_bank.outcomes(standing, state.base, reference)
         case "facility":
             found = facility.outcomes(standing, state.floor, reference)
         case _:
@@ -127,7 +129,7 @@ def work_out(
 def uses(state: Aggregate, reference: Reference) -> set[str]:
     if f.kind_of(state.subject) == "facility":
         return facility.uses(state.messages)
-    return account.uses(state.messages, reference)
+    return kwh_bank.uses(state.messages, reference)
 
 
 def floor_for(state: Aggregate, messages: Sequence[f.Message]) -> date:

@@ -4,7 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import ClassVar
 
-from kwhbank_domain.tariff import Choice, CustomerClass, Tariff
+from kwhbank_domain.tariff.rules import Choice, CustomerClass, Tariff
 from kwhbank_domain.units import Value
 
 ZERO = Decimal(0)

@@ -9,8 +9,8 @@ from decimal import Decimal
 from typing import Literal
 
 from kwhbank_domain.facts import Ref
-from kwhbank_domain.rates import Line, Rate
-from kwhbank_domain.tariff import Tariff
+from kwhbank_domain.tariff.rates import Line, Rate
+from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import Value
 
 DAY = timedelta(days=1)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from msgspec import json
 
 from kwhbank_domain.outcomes import Size
-from kwhbank_domain.tariff import Tariff
+from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import plain
 from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Session

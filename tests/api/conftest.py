@@ -1,7 +1,6 @@
 import pytest
 
-from kwhbank import intake
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, ingestion
 from tests.api.support import serving
 from tests.support import messages as m
 from tests.support.books import submissions
@@ -33,7 +32,7 @@ def filled(request, tmp_path_factory):
 
 def _filled(location):
     with Ledger.open(location) as ledger, serving(ledger) as client:
-        intake.take(ledger, submissions(_utility()), "test")
+        ingestion.take(ledger, submissions(_utility()), "test")
         yield client
 
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import httpx
 import uvicorn
 
-from kwhbank import tokens
 from kwhbank.api.app import create_app
+from kwhbank.store import tokens
 
 
 class Api(httpx.Client):

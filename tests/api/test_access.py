@@ -3,11 +3,11 @@ from pathlib import Path
 import httpx
 import pytest
 
-from kwhbank import tokens
 from kwhbank.api import access
 from kwhbank.api.app import create_app
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger
+from kwhbank.store import tokens
 from tests.api.support import ok, problem
 from tests.support.command import Command
 

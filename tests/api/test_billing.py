@@ -6,8 +6,7 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from kwhbank import rebuilding
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, rebuilding
 from kwhbank_projections import reports, tables, views
 from tests.support import messages as m
 from tests.support.books import feed

@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from kwhbank import followers, intake
+from kwhbank import followers
 from kwhbank.api import answering, bodies, posting
 from kwhbank.errors import Unreachable
+from kwhbank.ledger import ingestion
 from tests.api.support import ok, outcomes, problem, serving
 from tests.support import messages as m
 from tests.support.books import books, case, settled
@@ -69,7 +70,7 @@ def test_a_json_number_is_read_exactly(lone_api):
 
 
 def test_a_dry_run_judges_the_request_as_a_whole_and_stores_nothing(api, monkeypatch):
-    monkeypatch.setattr(intake, "BATCH", 2)
+    monkeypatch.setattr(ingestion, "BATCH", 2)
     opened = m.opened()
     sent = [m.read("2025-02"), m.read("2025-04"), opened, m.read("2025-01"), opened, {}]
     tried = api.publish(*sent, dry_run=True)

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
-from kwhbank.api import message_schema, openapi, problems
+from kwhbank.api import openapi, problems
 from kwhbank.api.routes import ROUTES
-from kwhbank.decoding import Received
+from kwhbank.contracts import message_schema
+from kwhbank.contracts.cloud_events import Received
 from tests.support import messages as m
 from tests.support.books import CASES, case, submissions
 

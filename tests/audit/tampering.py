@@ -3,7 +3,7 @@
 import json
 from hashlib import sha256
 
-from kwhbank import rebuilding
+from kwhbank.ledger import rebuilding
 from kwhbank.store.schema import EVENTS
 from kwhbank.store.sqlite import SQLite
 

@@ -6,7 +6,8 @@ from io import BytesIO
 
 import pytest
 
-from kwhbank import audit, tariff_files
+from kwhbank import audit
+from kwhbank.contracts import tariff_files
 from kwhbank.errors import Refused
 from tests.audit.tampering import first_fault, forged
 from tests.support.books import case

@@ -2,9 +2,9 @@
 
 import pytest
 
-from kwhbank import rebuilding, tokens
 from kwhbank.errors import Unreachable
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, rebuilding
+from kwhbank.store import tokens
 from tests.audit.tampering import Owner
 from tests.support.books import books, case, feed, report, submissions
 from tests.support.command import Command

@@ -6,10 +6,11 @@ from io import BytesIO
 
 import pytest
 
-from kwhbank import audit, followers, tariff_files
+from kwhbank import audit, followers
+from kwhbank.contracts import tariff_files
 from kwhbank.ledger import Ledger
 from kwhbank.store.sqlite import SQLite
-from kwhbank_domain import account
+from kwhbank_domain.account import kwh_bank
 from tests.audit.tampering import first_fault
 from tests.support.books import feed, submissions
 from tests.support.messages import generated, opened, rate, read
@@ -65,7 +66,7 @@ def test_propagation_moved_back_excuses_no_period_that_it_could_not_restate(
 
 def test_a_parked_account_is_named_as_unchecked(run, utility, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(account, "outcomes", lambda *_: 1 // 0)
+        patch.setattr(kwh_bank, "outcomes", lambda *_: 1 // 0)
         feed(utility, read("2025-03", 5))
     assert "Not checked: account/A: parked" in run("verify").stdout
 

@@ -3,9 +3,9 @@
 import httpx
 import pytest
 
-from kwhbank import tokens
 from kwhbank.console import routes
 from kwhbank.console.links import link
+from kwhbank.store import tokens
 from tests.console.support import ADDRESSES, AUDITORS_ONLY, NAME
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from litestar.testing import TestClient
 
-from kwhbank import intake, tokens
 from kwhbank.api.app import create_app
 from kwhbank.console import overview
 from kwhbank.console.links import link
 from kwhbank.console.remedies import REMEDIES
 from kwhbank.errors import Unreachable
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, ingestion
+from kwhbank.store import tokens
 from tests.console.support import ADDRESSES, marked_up
 from tests.support import messages as m
 from tests.support.books import feed, report, submissions
@@ -50,7 +50,9 @@ def test_the_overview_does_not_net_an_overpayment_against_what_others_are_owed(l
     feed(ledger, m.rate(), m.price(2025, "0.03"), paid, m.opened("C", opening_bank_kwh="1200"))
     for name in "AB":
         feed(ledger, m.opened(name, start="2025-12-01"), m.read("2025-12", 0, 100, name))
-    intake.take(ledger, submissions([m.read("2025-02", 1, 0, "C"), m.read("2025-01", -1)]), "test")
+    ingestion.take(
+        ledger, submissions([m.read("2025-02", 1, 0, "C"), m.read("2025-01", -1)]), "test"
+    )
 
     text = words(client.get(link()))
 

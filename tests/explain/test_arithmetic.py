@@ -8,8 +8,8 @@ from fractions import Fraction
 import pytest
 
 from kwhbank.explain import explain, explain_payment
+from kwhbank.explain.history import history
 from kwhbank.explain.text import lines
-from kwhbank.history import history
 from tests.support.books import CASES, case, feed, report, settled
 from tests.support.utility import scenario
 

@@ -2,11 +2,12 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from kwhbank import intake, tariff_files
-from kwhbank.decoding import Received
+from kwhbank.contracts import tariff_files
+from kwhbank.contracts.cloud_events import Received
 from kwhbank.errors import Refused
 from kwhbank.explain import explain, explain_payment
-from kwhbank.reading import When
+from kwhbank.ledger import ingestion
+from kwhbank.ledger.queries import When
 from tests.support import messages as m
 from tests.support.books import feed, settled
 
@@ -57,7 +58,7 @@ def test_a_period_cites_the_tariff_version_that_it_was_settled_under():
     amended = tariff_files.built_in_files()["co-3664"].replace(b"3664(b)", b"3664(b), amended")
     tariff, now = tariff_files.parse(amended, "test"), datetime(2026, 1, 1, tzinfo=UTC)
     version = tariff_files.published(tariff, date(2025, 2, 1), now, "test")
-    intake.take(ledger, [Received(version)], "test")
+    ingestion.take(ledger, [Received(version)], "test")
 
     january, february = (explain(ledger, "A", date(2025, month, 9)) for month in (1, 2))
 

@@ -1,9 +1,9 @@
 import csv
 from datetime import date
 
-from kwhbank import history as module
-from kwhbank.history import history
-from kwhbank.reading import When
+from kwhbank.explain import history as module
+from kwhbank.explain.history import history
+from kwhbank.ledger.queries import When
 from tests.support import messages as m
 from tests.support.books import feed, settled
 

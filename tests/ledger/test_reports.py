@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from kwhbank import demo, reading
+from kwhbank import demo
 from kwhbank.cli import COMMANDS
-from kwhbank.ledger import Ledger
-from kwhbank.reading import When
+from kwhbank.ledger import Ledger, queries
+from kwhbank.ledger.queries import When
 from kwhbank_projections.reports import BALANCES, REPORTS
 from tests.support.books import feed
 from tests.support.command import Command
@@ -85,10 +85,10 @@ def test_the_books_can_be_read_on_both_time_axes(location):
     kwhbank("balances", "--known-at", "yesterday", status=2)
 
 
-def paged(ledger, report, limit, when=reading.NOW):
-    found, after = reading.page(ledger, report, {}, limit, None, when)
+def paged(ledger, report, limit, when=queries.NOW):
+    found, after = queries.page(ledger, report, {}, limit, None, when)
     while after:
-        some, after = reading.page(ledger, report, {}, limit, after, when)
+        some, after = queries.page(ledger, report, {}, limit, after, when)
         found += some
     return found
 
@@ -96,7 +96,7 @@ def paged(ledger, report, limit, when=reading.NOW):
 def test_pages_add_up_to_the_whole_report(ledger):
     demo.build(ledger)
     for report in REPORTS.values():
-        assert paged(ledger, report, 7) == list(reading.items(ledger, report, {})), report.name
+        assert paged(ledger, report, 7) == list(queries.items(ledger, report, {})), report.name
 
 
 @pytest.mark.parametrize("limit", [50, 70, 100])

@@ -5,7 +5,7 @@ import json
 from aiokafka import AIOKafkaProducer
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
-from kwhbank.decoding import KEPT_BYTES
+from kwhbank.contracts.cloud_events import KEPT_BYTES
 from kwhbank.kafka.settings import PUBLISHER
 from kwhbank.ledger import Ledger
 from tests.service import billing

@@ -8,10 +8,9 @@ import jsonschema_rs
 import pytest
 from msgspec.json import encode
 
-from kwhbank import intake
-from kwhbank.decoding import decode
+from kwhbank.contracts.cloud_events import decode
 from kwhbank.kafka import asyncapi, outgoing
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, ingestion
 from kwhbank.store.sqlite import SQLite
 from tests.service import billing
 from tests.support import messages as m
@@ -99,7 +98,7 @@ def test_a_retracted_read_withdraws_its_statement_and_names_the_cause():
 def test_only_what_came_through_kafka_goes_to_the_rejected_topic():
     ledger = Ledger(SQLite(None))
     for by in ("cli:pat", "kafka"):
-        intake.take(ledger, [decode(json.dumps(m.read("2025-01", -1)).encode(), by)], by)
+        ingestion.take(ledger, [decode(json.dumps(m.read("2025-01", -1)).encode(), by)], by)
     [notice] = published(ledger)
     assert (notice["subject"], notice["data"]["place"]) == ("account/A", "kafka")
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kwhbank.decoding import Received
+from kwhbank.contracts.cloud_events import Received
 from kwhbank.kafka.incoming import ATTRIBUTES, submission
 from tests.service.topics import binary, record
 from tests.support import messages as m

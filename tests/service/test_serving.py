@@ -9,8 +9,9 @@ from contextlib import contextmanager
 import httpx
 import pytest
 
-from kwhbank import followers, service, tokens
+from kwhbank import followers, runtime
 from kwhbank.ledger import Ledger
+from kwhbank.store import tokens
 from tests.service.harness import PATIENCE_SECONDS, eventually, followed, utility
 from tests.support import messages as m
 from tests.support.books import books, feed, settled, submissions
@@ -20,7 +21,7 @@ from tests.support.books import books, feed, settled, submissions
 def serving(ledger, *roles):
     urls, stopping = queue.Queue(), threading.Event()
     options = {"roles": roles, "on_ready": urls.put, "stopping": stopping}
-    thread = threading.Thread(target=service.run, args=(ledger, "127.0.0.1", 0), kwargs=options)
+    thread = threading.Thread(target=runtime.run, args=(ledger, "127.0.0.1", 0), kwargs=options)
     thread.start()
     try:
         with httpx.Client(base_url=urls.get(timeout=PATIENCE_SECONDS), trust_env=False) as client:

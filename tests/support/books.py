@@ -4,9 +4,8 @@ import json
 from datetime import date
 from pathlib import Path
 
-from kwhbank import intake, reading
-from kwhbank.decoding import decode
-from kwhbank.ledger import Ledger
+from kwhbank.contracts.cloud_events import decode
+from kwhbank.ledger import Ledger, ingestion, queries
 from kwhbank.store.sqlite import SQLite
 from kwhbank_projections.reports import REPORTS
 
@@ -25,7 +24,7 @@ def feed(ledger, *messages):
     """Record messages, none of which may be rejected, and bring the reports up to date."""
     decoded = submissions(messages)
     assert [each.detail for each in decoded if hasattr(each, "detail")] == []
-    intake.take(ledger, decoded, "test")
+    ingestion.take(ledger, decoded, "test")
     return ledger
 
 
@@ -35,7 +34,7 @@ def settled(*messages):
 
 
 def report(ledger, name, today=date(2026, 12, 1), **filters):
-    return list(reading.items(ledger, REPORTS[name], filters, day=today))
+    return list(queries.items(ledger, REPORTS[name], filters, day=today))
 
 
 def books(ledger):

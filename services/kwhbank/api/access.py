@@ -7,9 +7,9 @@ from typing import Any
 
 from litestar import Request
 
-from kwhbank import tokens
 from kwhbank.api.problems import Problem
-from kwhbank.tokens import Caller
+from kwhbank.store import tokens
+from kwhbank.store.tokens import Caller
 from kwhbank_projections.sql import Session
 
 REQUESTS_PER_MINUTE = 60_000

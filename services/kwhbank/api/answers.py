@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from itertools import chain, islice
 
-from kwhbank import catalogue, reading
 from kwhbank.api import cursors
 from kwhbank.api.answering import FromLog
 from kwhbank.api.parameters import Arguments
 from kwhbank.api.problems import Problem
 from kwhbank.errors import Refused
 from kwhbank.explain import explain, explain_payment
-from kwhbank.history import history
-from kwhbank.ledger import Ledger
-from kwhbank.reading import NOW, When
+from kwhbank.explain.history import history
+from kwhbank.ledger import Ledger, catalogue, queries
+from kwhbank.ledger.queries import NOW, When
 from kwhbank_projections import capacity, reports
 from kwhbank_projections.fields import Item
 from kwhbank_projections.reports import Filters, Report
@@ -26,7 +25,7 @@ def balance(session: Session, given: Arguments) -> Item | FromLog:
     filters = {"account": account}
 
     def replayed(ledger: Ledger, head: int) -> Item:
-        if found := reading.page(ledger, reports.BALANCES, filters, 1, None, _when(given, head))[0]:
+        if found := queries.page(ledger, reports.BALANCES, filters, 1, None, _when(given, head))[0]:
             return found[0]
         raise Problem("not_found", f"account {account} had not been opened by then")
 
@@ -45,12 +44,12 @@ def report_page(report: Report, session: Session, given: Arguments) -> Item | Fr
     limit, after = given["limit"], cursors.after(report.name, given["cursor"], kinds)
 
     def replayed(ledger: Ledger, head: int) -> Item:
-        items, last = reading.page(ledger, report, filters, limit, after, _when(given, head))
+        items, last = queries.page(ledger, report, filters, limit, after, _when(given, head))
         return cursors.page(report.name, items, last)
 
     if not _is_now(given):
         return FromLog(replayed)
-    today = given.get("today") or reading.today()
+    today = given.get("today") or queries.today()
     items, last, more = reports.page(session, report, filters, limit, after, today)
     return cursors.page(report.name, items, last if more else None)
 
@@ -96,7 +95,7 @@ def tariffs(_: Session, given: Arguments) -> FromLog:
 
 def connections(_: Session, given: Arguments) -> FromLog:
     def queues(ledger: Ledger, _: int) -> Item:
-        reference, day = ledger.reference(), given["today"] or reading.today()
+        reference, day = ledger.reference(), given["today"] or queries.today()
         with ledger.database.session() as session:
             chosen = catalogue.programmes(session, reference, given["tariff"], day)
             found = chain.from_iterable(capacity.queue(session, each, day) for each in chosen)

@@ -14,8 +14,8 @@ from kwhbank.api import answering, manual, openapi, posting
 from kwhbank.api.access import Gate
 from kwhbank.api.problems import RETRY_SOON, Problem, respond
 from kwhbank.api.routes import ROUTES
-from kwhbank.api.shapes import Health
 from kwhbank.api.threads import Threads
+from kwhbank.contracts.shapes import Health
 from kwhbank.ledger import Ledger
 
 ACCOUNTS = b"/v1/accounts/"

@@ -10,7 +10,7 @@ from litestar.exceptions import InternalServerException
 from litestar.exceptions.http_exceptions import RequestEntityTooLarge
 
 from kwhbank.api.problems import Problem
-from kwhbank.decoding import too_deep
+from kwhbank.contracts.cloud_events import too_deep
 
 MAX_BYTES = 16 * 1024 * 1024
 MAX_MESSAGES = 10_000

@@ -8,7 +8,7 @@ import msgspec
 
 from kwhbank.api.parameters import Arguments
 from kwhbank.api.problems import Problem
-from kwhbank_domain.validation import MAX_COUNT
+from kwhbank_domain.messages.validation import MAX_COUNT
 from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Row
 

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import msgspec
 
-from kwhbank.api import bodies, message_schema, posting, problems, shapes
+from kwhbank.api import bodies, posting, problems
 from kwhbank.api.answering import POSITION_HEADER, Route
-from kwhbank.api.message_schema import Schema
 from kwhbank.api.parameters import ACCOUNT_ID, CURSOR, Parameter
 from kwhbank.api.routes import ROUTES
+from kwhbank.contracts import message_schema, shapes
+from kwhbank.contracts.message_schema import Schema
 
 PREFIX = "#/components/schemas/"
 DESCRIPTION = (

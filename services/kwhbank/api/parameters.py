@@ -14,8 +14,8 @@ from urllib.parse import parse_qsl, unquote
 
 from kwhbank.api.problems import Problem
 from kwhbank.errors import Refused
-from kwhbank.reading import KnownAt, parse_known_at
-from kwhbank_domain.validation import CONTROL, FIRST_YEAR, LAST_YEAR, MAX_COUNT
+from kwhbank.ledger.queries import KnownAt, parse_known_at
+from kwhbank_domain.messages.validation import CONTROL, FIRST_YEAR, LAST_YEAR, MAX_COUNT
 
 DEFAULT_PAGE, MAX_PAGE = 100, 1000
 MAX_TEXT = 500

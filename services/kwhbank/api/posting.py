@@ -9,18 +9,18 @@ from litestar import Request, post
 from litestar.handlers import HTTPRouteHandler
 from msgspec import structs
 
-from kwhbank import followers, intake
+from kwhbank import followers
 from kwhbank.api import bodies
 from kwhbank.api.access import Gate
 from kwhbank.api.parameters import flag, read_query
-from kwhbank.api.shapes import Outcome, Receipt
 from kwhbank.api.threads import Threads
-from kwhbank.batch import Result
-from kwhbank.decoding import Received, Submission, decode
+from kwhbank.contracts.cloud_events import Received, Submission, decode
+from kwhbank.contracts.shapes import Outcome, Receipt
 from kwhbank.errors import Conflict, Refused, Unreachable
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, ingestion
+from kwhbank.ledger.batch import Result
 from kwhbank.store.schema import PROJECTIONS, counter
-from kwhbank.tokens import Caller
+from kwhbank.store.tokens import Caller
 
 PATH = "/v1/messages"
 ROLES = ("publisher",)
@@ -83,7 +83,7 @@ def _record(
     ledger: Ledger, submissions: Sequence[Submission], caller: Caller, on_results: OnResults
 ) -> Receipt:
     outcomes: list[Outcome] = []
-    batches = list(intake.batches(submissions)) or [[]]
+    batches = list(ingestion.batches(submissions)) or [[]]
     for batch in batches:
         stored = ledger.record(batch, _sender(caller))
         on_results(stored.results)

@@ -8,7 +8,7 @@ from typing import Any
 from litestar import Request, Response
 from litestar.exceptions import HTTPException
 
-from kwhbank.decoding import printable
+from kwhbank.contracts.cloud_events import printable
 from kwhbank.errors import Conflict, Refused, Unreachable
 
 MEDIA_TYPE = "application/problem+json"

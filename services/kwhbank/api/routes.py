@@ -3,7 +3,7 @@
 from functools import partial
 from typing import get_args
 
-from kwhbank.api import answers, shapes
+from kwhbank.api import answers
 from kwhbank.api.answering import Route
 from kwhbank.api.parameters import (
     AS_OF,
@@ -16,8 +16,9 @@ from kwhbank.api.parameters import (
     day,
     text,
 )
+from kwhbank.contracts import shapes
 from kwhbank.explain import Explanation
-from kwhbank.reading import DATED
+from kwhbank.ledger.queries import DATED
 from kwhbank_projections import reports
 from kwhbank_projections.reports import Report
 

@@ -18,7 +18,7 @@ from kwhbank_domain import aggregate
 from kwhbank_domain.events import Posted
 from kwhbank_domain.facts import kind_of, name_of
 from kwhbank_domain.outcomes import TariffVersion
-from kwhbank_domain.reference import Reference
+from kwhbank_domain.tariff.reference import Reference
 from kwhbank_projections.sql import Row, Session
 
 _SELECT = (

@@ -13,13 +13,13 @@ from kwhbank.audit import chain, streams
 from kwhbank.audit.export_format import FORMAT, MAX_LINE_BYTES, Exported, Header, Marked, Trailer
 from kwhbank.audit.scratch import scratch
 from kwhbank.audit.verdict import Fault, shown
-from kwhbank.decoding import printable
+from kwhbank.contracts.cloud_events import printable
 from kwhbank.errors import Refused
 from kwhbank.store import codec
 from kwhbank.store.schema import EVENTS
 from kwhbank_domain.events import reach_of
 from kwhbank_domain.facts import kind_of
-from kwhbank_domain.reference import KINDS
+from kwhbank_domain.tariff.reference import KINDS
 from kwhbank_projections.sql import Row, Session
 
 Record = TypeVar("Record", bound=msgspec.Struct)

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from io import BufferedIOBase
 
-from kwhbank import followers, rebuilding
+from kwhbank import followers
 from kwhbank.audit import loading
 from kwhbank.audit.verdict import Progress, Verdict, quietly
 from kwhbank.audit.verifying import verify_loaded
-from kwhbank.batch import edition_of
 from kwhbank.errors import Refused
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, rebuilding
+from kwhbank.ledger.batch import edition_of
 from kwhbank.store import codec, snapshots
 from kwhbank.store.schema import COUNTERS, EVENTS, PROJECTIONS, SNAPSHOTS, counter
-from kwhbank_domain.reference import KINDS, Reference
+from kwhbank_domain.tariff.reference import KINDS, Reference
 from kwhbank_projections.projector import project
 from kwhbank_projections.sql import Row, Session
 from kwhbank_projections.tables import TABLES

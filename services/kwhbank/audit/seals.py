@@ -15,7 +15,7 @@ from kwhbank import text
 from kwhbank.audit import chain
 from kwhbank.audit.export_format import Count, Hex
 from kwhbank.audit.verdict import Progress, Verdict, quietly, shown
-from kwhbank.decoding import printable
+from kwhbank.contracts.cloud_events import printable
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger
 

@@ -14,7 +14,7 @@ from kwhbank_domain.aggregate import PARKED, Aggregate
 from kwhbank_domain.events import Posting
 from kwhbank_domain.facts import kind_of
 from kwhbank_domain.outcomes import Outcome
-from kwhbank_domain.reference import Reference, affects_from, reference_from
+from kwhbank_domain.tariff.reference import Reference, affects_from, reference_from
 
 
 def reference_at(shared: Iterable[Stream], position: int) -> Reference:

@@ -12,7 +12,7 @@ from kwhbank.store.snapshots import Snapshot
 from kwhbank_domain import aggregate
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.facts import kind_of
-from kwhbank_domain.reference import Reference
+from kwhbank_domain.tariff.reference import Reference
 from kwhbank_projections.sql import Session
 
 

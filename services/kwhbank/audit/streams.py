@@ -16,8 +16,8 @@ from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.events import Posted, Posting, Recorded, Rejected, Withdrawn, reach_of
 from kwhbank_domain.journal import difference
+from kwhbank_domain.messages.validation import Invalid, validate
 from kwhbank_domain.outcomes import Outcome, Statement
-from kwhbank_domain.validation import Invalid, validate
 from kwhbank_projections.sql import Row, Session
 
 REJECTED = "rejected"  # the kind of stream that holds one rejection

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 
-from kwhbank.decoding import printable
+from kwhbank.contracts.cloud_events import printable
 
 FAULTS_KEPT = 10
 VALUE_SHOWN = 120  # characters

@@ -4,7 +4,7 @@ follows it would only repeat the news."""
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from io import BufferedIOBase
 
-from kwhbank.audit import chain, crossings, loading, read_tables, streams
+from kwhbank.audit import chain, forwarded_messages, loading, read_tables, streams
 from kwhbank.audit.exporting import followers_of
 from kwhbank.audit.scratch import scratch
 from kwhbank.audit.seals import Seal
@@ -16,7 +16,7 @@ from kwhbank.errors import Refused
 from kwhbank.followers import PROPAGATION
 from kwhbank.ledger import Ledger
 from kwhbank.store.schema import PROJECTIONS
-from kwhbank_domain.reference import KINDS
+from kwhbank_domain.tariff.reference import KINDS
 from kwhbank_projections.sql import Session
 from kwhbank_projections.tables import TABLES
 
@@ -101,14 +101,14 @@ def _check_books(
         return
     settled = {stream.name for stream in shared}
     snapshots, derived, done = Snapshots(session, shared, settler.reference), Verdict(), 0
-    with scratch(*crossings.TABLES, *TABLES) as work:
+    with scratch(*forwarded_messages.TABLES, *TABLES) as work:
         for page in _pages(streams.sound(session, verdict)):
             for stream in page:
                 if stream.name not in settled:
                     settler.check(stream)
                 done += len(stream.events)
             if not verdict.faults:
-                crossings.gather(work, page)
+                forwarded_messages.gather(work, page)
             if stored and not verdict.faults:
                 read_tables.gather(work, page, projected, verdict)
                 for fault in snapshots.faults(page):
@@ -116,7 +116,7 @@ def _check_books(
             progress(CHAIN_SHARE + (1 - CHAIN_SHARE) * done / verdict.events)
         verdict.unchecked += settler.unchecked()
         if not verdict.faults:
-            verdict.unchecked += crossings.check(work, verdict, propagated)
+            verdict.unchecked += forwarded_messages.check(work, verdict, propagated)
         if stored and not verdict.faults:
             verdict.faults, verdict.fault_count = derived.faults, derived.fault_count
             for fault in snapshots.strays():

@@ -28,8 +28,8 @@ SECTIONS = {
     },
     "Tariffs": {
         "tariffs": "tariffs:tariffs",
-        "check": "connecting:check",
-        "capacity": "connecting:capacity",
+        "check": "interconnection:check",
+        "capacity": "interconnection:capacity",
     },
     "Audit": {
         "explain": "explain:explain",

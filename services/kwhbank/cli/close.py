@@ -4,9 +4,10 @@ from datetime import date
 
 import click
 
-from kwhbank import closing, followers, intake
+from kwhbank import followers
 from kwhbank.cli.options import Day, database_option, format_option, note, open_ledger, sender
 from kwhbank.cli.output import Layout, show
+from kwhbank.ledger import ingestion, year_end
 
 LAYOUT = Layout(
     {"account": "Account", "tariff": "Tariff", "settled_through": "Last read", "status": "Status"},
@@ -31,8 +32,8 @@ def close(cutoff: date, dry_run: bool, form: str) -> None:
     if not dry_run:
         with ledger.database.session() as session:
             position = ledger.log.head(session)
-        ready = (each for each in closing.waiting(ledger, cutoff) if each["status"] == "ready")
-        requests = (closing.request(each["account"], cutoff, position) for each in ready)
-        tally = intake.take(ledger, requests, sender())
+        ready = (each for each in year_end.waiting(ledger, cutoff) if each["status"] == "ready")
+        requests = (year_end.request(each["account"], cutoff, position) for each in ready)
+        tally = ingestion.take(ledger, requests, sender())
         note(f"True-ups requested for {cutoff}: {tally['recorded'] + tally['held']}")
-    show(closing.waiting(ledger, cutoff), form, closing.FIELDS, LAYOUT)
+    show(year_end.waiting(ledger, cutoff), form, year_end.FIELDS, LAYOUT)

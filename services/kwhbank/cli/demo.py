@@ -32,8 +32,9 @@ def demo(serve: bool, port: int) -> None:
 
 
 def _serve(ledger: Ledger, port: int) -> None:
-    from kwhbank import console, service, tokens
-    from kwhbank.service import logs
+    from kwhbank import console, runtime
+    from kwhbank.runtime import logs
+    from kwhbank.store import tokens
 
     secret = tokens.create(ledger, "demo", ["admin"])
 
@@ -41,4 +42,4 @@ def _serve(ledger: Ledger, port: int) -> None:
         click.echo(f"Sign in at {console.sign_in_url(base_url, secret)}\nCtrl-C stops it.")
 
     with logs.configured("warning"):
-        service.run(ledger, "127.0.0.1", port, on_ready=invite)
+        runtime.run(ledger, "127.0.0.1", port, on_ready=invite)

@@ -15,7 +15,7 @@ from kwhbank.cli.options import (
     open_ledger,
 )
 from kwhbank.cli.output import write_lines
-from kwhbank.reading import KnownAt, When
+from kwhbank.ledger.queries import KnownAt, When
 
 
 @click.command()

@@ -17,7 +17,7 @@ from kwhbank.cli.options import (
 from kwhbank.cli.output import Layout, show, wrapped, write_lines
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger
-from kwhbank.reading import KnownAt, When, has_subject
+from kwhbank.ledger.queries import KnownAt, When, has_subject
 from kwhbank_projections.fields import Item
 
 KINDS = ("account", "facility", "rate", "price", "tariff")
@@ -35,7 +35,7 @@ def history(account: str, as_of: date | None, known_at: KnownAt | None, form: st
     Messages are shown as they were recorded, and what followed from them is marked ">". For
     another subject, give facility/ID, rate/ID, price/SERIES or tariff/ID in place of ACCOUNT.
     """
-    from kwhbank.history import FIELDS, history
+    from kwhbank.explain.history import FIELDS, history
 
     ledger = open_ledger(create=False)
     items = history(ledger, _subject(ledger, account), When(as_of, known_at))

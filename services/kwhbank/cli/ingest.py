@@ -10,12 +10,12 @@ from typing import cast
 
 import click
 
-from kwhbank import intake, text
-from kwhbank.batch import Result
+from kwhbank import text
 from kwhbank.cli.options import database_option, note, open_ledger, sender
 from kwhbank.cli.progress import Report, progress
-from kwhbank.decoding import MAX_BYTES, Submission, decode
-from kwhbank.ledger import Ledger
+from kwhbank.contracts.cloud_events import MAX_BYTES, Submission, decode
+from kwhbank.ledger import Ledger, ingestion
+from kwhbank.ledger.batch import Result
 
 REJECTIONS_SHOWN = 100
 files_argument = click.argument(
@@ -70,7 +70,7 @@ def record(ledger: Ledger, submissions: Iterable[Submission]) -> Counter[str]:
             if result.outcome == "rejected" and (rejected := rejected + 1) <= REJECTIONS_SHOWN:
                 note(f"{result.place}: {result.detail} ({result.code})")
 
-    tally = intake.take(ledger, submissions, sender(), name_rejections)
+    tally = ingestion.take(ledger, submissions, sender(), name_rejections)
     if rejected > REJECTIONS_SHOWN:
         note(f"and {rejected - REJECTIONS_SHOWN:,} more")
     return tally

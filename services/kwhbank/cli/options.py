@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from kwhbank_domain.validation import FIRST_YEAR, LAST_YEAR
+from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
 
 if TYPE_CHECKING:
     from kwhbank.ledger import Ledger
@@ -66,7 +66,7 @@ class Name(click.ParamType[str]):
 
 def _known_at(_: click.Context, __: click.Parameter, value: str | None) -> object:
     from kwhbank.errors import Refused
-    from kwhbank.reading import parse_known_at
+    from kwhbank.ledger.queries import parse_known_at
 
     try:
         return None if value is None else parse_known_at(value)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from kwhbank.decoding import printable
+from kwhbank.contracts.cloud_events import printable
 from kwhbank_projections.fields import Item
 
 SAMPLE = 1000  # rows that set a table's column widths

@@ -2,9 +2,9 @@
 
 import click
 
-from kwhbank import rebuilding
 from kwhbank.cli.options import database_option, open_ledger
 from kwhbank.cli.progress import progress
+from kwhbank.ledger import rebuilding
 from kwhbank.store.schema import PROJECTIONS, counter
 
 

@@ -5,7 +5,6 @@ from datetime import date
 
 import click
 
-from kwhbank import reading
 from kwhbank.cli.layouts import LAYOUTS
 from kwhbank.cli.options import (
     Day,
@@ -20,8 +19,8 @@ from kwhbank.cli.options import (
 )
 from kwhbank.cli.output import show
 from kwhbank.errors import Refused
-from kwhbank.ledger import Ledger
-from kwhbank.reading import NOW, KnownAt, When
+from kwhbank.ledger import Ledger, queries
+from kwhbank.ledger.queries import NOW, KnownAt, When
 from kwhbank.store.schema import PROJECTIONS
 from kwhbank_projections import reports
 from kwhbank_projections.reports import Filters, Report
@@ -77,7 +76,7 @@ def adjustments(account: str | None, form: str) -> None:
 def allocations(facility: str | None, reconcile: bool, form: str) -> None:
     """Each facility's output, as shared out among accounts."""
     ledger, filters = _open(None), {"facility": facility}
-    if facility and not reading.page(ledger, reports.ALLOCATIONS, filters, 1)[0]:
+    if facility and not queries.page(ledger, reports.ALLOCATIONS, filters, 1)[0]:
         require(ledger, "facility", facility)
     if not reconcile:
         _print(ledger, reports.ALLOCATIONS, filters, form)
@@ -113,7 +112,7 @@ def journal(account: str | None, form: str) -> None:
 
 
 def require(ledger: Ledger, kind: str, name: str) -> None:
-    if not reading.has_subject(ledger, f"{kind}/{name}"):
+    if not queries.has_subject(ledger, f"{kind}/{name}"):
         raise Refused(f"the ledger has no {kind} {name}")
 
 
@@ -139,5 +138,5 @@ def _print(
     day: date | None = None,
 ) -> None:
     show(
-        reading.items(ledger, report, filters, when, day), form, report.fields, LAYOUTS[report.name]
+        queries.items(ledger, report, filters, when, day), form, report.fields, LAYOUTS[report.name]
     )

@@ -42,9 +42,9 @@ def serve(host: str, port: int, roles: tuple[str, ...], log_level: str) -> None:
     """
     import structlog
 
-    from kwhbank import service
+    from kwhbank import runtime
     from kwhbank.kafka.settings import from_environment
-    from kwhbank.service import logs
+    from kwhbank.runtime import logs
 
     kafka = from_environment(os.environ)
     possible = tuple(each for each in ROLES if kafka or each not in KAFKA_ROLES)
@@ -57,5 +57,5 @@ def serve(host: str, port: int, roles: tuple[str, ...], log_level: str) -> None:
         logger.info("serving", url=url, roles=list(roles), database=ledger.database.name)
 
     with logs.configured(log_level):
-        service.run(ledger, host, port, roles=roles, kafka=kafka, on_ready=announce)
+        runtime.run(ledger, host, port, roles=roles, kafka=kafka, on_ready=announce)
         logger.info("stopped")

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import click
 
-from kwhbank import catalogue, intake, tariff_files
 from kwhbank.cli.options import Day, Name, database_option, format_option, open_ledger, sender
 from kwhbank.cli.output import Layout, show
-from kwhbank.decoding import Received
+from kwhbank.contracts import tariff_files
+from kwhbank.contracts.cloud_events import Received
 from kwhbank.errors import Refused
+from kwhbank.ledger import catalogue, ingestion
 
 LAYOUT = Layout(
     {
@@ -72,5 +73,5 @@ def add(file: Path, start: date | None, restate: bool) -> None:
                 f"the ledger has a different {tariff.id}: give --from DATE for a new version, or "
                 "--restate to settle its accounts' past again"
             )
-    intake.take(ledger, [Received(message)], sender())
+    ingestion.take(ledger, [Received(message)], sender())
     click.echo(f"Recorded {tariff.id}, version {message.id}.")

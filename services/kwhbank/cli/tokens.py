@@ -2,9 +2,9 @@
 
 import click
 
-from kwhbank import tokens as keeping
 from kwhbank.cli.options import Name, database_option, format_option, note, open_ledger
 from kwhbank.cli.output import Layout, show
+from kwhbank.store import tokens as keeping
 
 LAYOUT = Layout(
     {"name": "Token", "roles": "Roles", "status": "Status", "created_at": "Created"},

@@ -4,14 +4,14 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from kwhbank import reading
 from kwhbank.console import charts
 from kwhbank.console.paging import Part, part_of
 from kwhbank.console.visits import Context, Visit
 from kwhbank.explain.evidence import Evidence
+from kwhbank.explain.history import item_of, within
 from kwhbank.explain.model import Revision
 from kwhbank.explain.revisions import Settled, postings, revisions
-from kwhbank.history import item_of, within
+from kwhbank.ledger import queries
 from kwhbank_domain import outcomes as o
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item
@@ -35,7 +35,7 @@ def account(visit: Visit) -> Context:
         held, _, more_held = reports.page(session, reports.EXCEPTIONS, {"subject": subject}, ROWS)
 
     # From the account's own stream, so that every part of the page shows the same moment.
-    with reading.scratch({subject: evidence.events}, when) as books:
+    with queries.scratch({subject: evidence.events}, when) as books:
 
         def report(which: Report) -> list[Item]:
             return list(reports.items(books, which, {"account": name}))[::-1]
@@ -52,7 +52,7 @@ def account(visit: Visit) -> Context:
         "charts": charts.of_account(statements.rows[::-1]),
         "payments": part_of(visit, "payments", payments, ROWS),
         "adjustments": part_of(visit, "adjustments", adjustments, ROWS),
-        "exceptions": held if when == reading.NOW else [],
+        "exceptions": held if when == queries.NOW else [],
         "more_exceptions": more_held,
     }
 

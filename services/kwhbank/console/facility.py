@@ -9,7 +9,7 @@ from kwhbank.console import charts
 from kwhbank.console.paging import part_of
 from kwhbank.console.visits import Context, Failure, Visit
 from kwhbank.explain.words import number
-from kwhbank.reading import has_subject
+from kwhbank.ledger.queries import has_subject
 from kwhbank_domain.units import kwh_text
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item

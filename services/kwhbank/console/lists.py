@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from kwhbank.console.paging import report_part
 from kwhbank.console.visits import Context, Failure, Visit
-from kwhbank.reading import today
+from kwhbank.ledger.queries import today
 from kwhbank_projections import reports
 from kwhbank_projections.reports import Filters
 

@@ -2,7 +2,7 @@
 
 from kwhbank.console.lists import AT_RISK_DAYS, DEADLINES, at_risk
 from kwhbank.console.visits import Context, Visit
-from kwhbank.reading import today
+from kwhbank.ledger.queries import today
 from kwhbank.store.schema import PROJECTIONS
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections import reports

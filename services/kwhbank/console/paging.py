@@ -6,8 +6,8 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from kwhbank import reading
 from kwhbank.console.visits import Failure, Visit
+from kwhbank.ledger import queries
 from kwhbank_projections.fields import Item
 from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Row
@@ -37,7 +37,7 @@ def part_of(visit: Visit, name: str, rows: Sequence[T], size: int = ROWS) -> Par
 def report_part(visit: Visit, report: Report, filters: Filters, size: int = ROWS) -> Part[Item]:
     """A report's rows after the cursor in the address."""
     after = _cursor(visit.text("after"), report)
-    rows, last = reading.page(visit.ledger, report, filters, size, after)
+    rows, last = queries.page(visit.ledger, report, filters, size, after)
     onward = visit.here(after=msgspec.json.encode(last).decode()) if last else None
     return Part(rows, visit.here(after=None) if after else None, onward)
 

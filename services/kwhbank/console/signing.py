@@ -6,11 +6,11 @@ from typing import Any
 from litestar import Request, Response
 from litestar.datastructures import Cookie
 
-from kwhbank import tokens
 from kwhbank.console.links import ROOT, link
 from kwhbank.console.rendering import page, redirect
 from kwhbank.ledger import Ledger
-from kwhbank.tokens import Caller
+from kwhbank.store import tokens
+from kwhbank.store.tokens import Caller
 
 COOKIE = "kwhbank_token"
 READERS = ("auditor", "billing")

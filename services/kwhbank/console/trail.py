@@ -6,10 +6,10 @@ from kwhbank.console.paging import Part
 from kwhbank.console.visits import Context, Failure, Visit
 from kwhbank.explain import explain, explain_payment
 from kwhbank.explain.evidence import Evidence
+from kwhbank.explain.history import history
 from kwhbank.explain.period import period_of
 from kwhbank.explain.statement import sections
-from kwhbank.history import history
-from kwhbank.reading import has_subject
+from kwhbank.ledger.queries import has_subject
 
 EVENTS = 100
 

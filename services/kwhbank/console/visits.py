@@ -9,9 +9,9 @@ from typing import Any
 from kwhbank.console.links import link
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger
-from kwhbank.reading import When, parse_known_at
-from kwhbank.tokens import Caller
-from kwhbank_domain.validation import CONTROL, FIRST_YEAR, LAST_YEAR
+from kwhbank.ledger.queries import When, parse_known_at
+from kwhbank.store.tokens import Caller
+from kwhbank_domain.messages.validation import CONTROL, FIRST_YEAR, LAST_YEAR
 
 Context = dict[str, Any]  # what a page hands its template
 MAX_LENGTH = 4000

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 
-from kwhbank import reading
-from kwhbank.ledger import Ledger
-from kwhbank.reading import NOW, When
+from kwhbank.ledger import Ledger, queries
+from kwhbank.ledger.queries import NOW, When
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item
 from kwhbank_projections.reports import Report
@@ -17,7 +16,7 @@ TOLD_ON = date(2026, 2, 21)
 
 def story(ledger: Ledger, before_correction: int) -> Iterator[str]:
     def rows(report: Report, when: When = NOW, **filters: str) -> list[Item]:
-        return list(reading.items(ledger, report, filters, when, TOLD_ON))
+        return list(queries.items(ledger, report, filters, when, TOLD_ON))
 
     yield "A real home's bank grows in summer, and is used up in autumn (account HOME)"
     yield "  month     delivered  received      due      bank kWh"

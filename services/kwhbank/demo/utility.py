@@ -7,9 +7,8 @@ from typing import Any
 
 from msgspec import json
 
-from kwhbank import intake
-from kwhbank.decoding import decode
-from kwhbank.ledger import Ledger
+from kwhbank.contracts.cloud_events import decode
+from kwhbank.ledger import Ledger, ingestion
 
 Draft = tuple[date, str, str, dict[str, Any]]  # when it was sent, its type, subject and data
 Flows = Sequence[tuple[object, object]]  # each month's delivered and received kWh
@@ -49,7 +48,7 @@ def build(ledger: Ledger) -> int:
             | {"type": name, "subject": subject, "data": data}
             for _, name, subject, data in some
         )
-        intake.take(ledger, (decode(json.encode(each), "demo") for each in events), "demo")
+        ingestion.take(ledger, (decode(json.encode(each), "demo") for each in events), "demo")
 
     for day in sorted({draft[0] for draft in drafts}):
         send(day, [draft for draft in drafts if draft[0] == day])

@@ -7,7 +7,7 @@ from kwhbank.explain.model import Explanation
 from kwhbank.explain.payment import account_of, explain_one
 from kwhbank.explain.period import explain_period
 from kwhbank.ledger import Ledger
-from kwhbank.reading import NOW, When
+from kwhbank.ledger.queries import NOW, When
 
 __all__ = ["Explanation", "account_of", "explain", "explain_payment"]
 

@@ -7,8 +7,8 @@ from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.figures import amount_of, energy, money, priced
 from kwhbank.explain.model import Figure, Step
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.rates import Line, Rate
-from kwhbank_domain.tariff import Tariff
+from kwhbank_domain.tariff.rates import Line, Rate
+from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import known_sum, kwh_text
 
 

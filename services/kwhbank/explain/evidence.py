@@ -9,16 +9,16 @@ from msgspec import Struct
 from kwhbank.errors import Refused
 from kwhbank.explain.model import Citation
 from kwhbank.explain.summaries import fact_summary
-from kwhbank.reading import When, known
+from kwhbank.ledger.queries import When, known
 from kwhbank.store import codec
 from kwhbank.store.codec import Logged
 from kwhbank.store.log import Log
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
-from kwhbank_domain import precedence
 from kwhbank_domain.events import Posted, Posting, Recorded
-from kwhbank_domain.rates import Rate
-from kwhbank_domain.tariff import Tariff
+from kwhbank_domain.messages import precedence
+from kwhbank_domain.tariff.rates import Rate
+from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_projections.sql import Session
 
 T = TypeVar("T", bound=o.Keyed, covariant=True)

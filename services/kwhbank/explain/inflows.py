@@ -8,7 +8,7 @@ from kwhbank.explain.model import Citation, Figure, Step
 from kwhbank.explain.words import grouped, kwh, number
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.tariff import Tariff
+from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import kwh_text
 
 

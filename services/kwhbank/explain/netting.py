@@ -6,7 +6,7 @@ from kwhbank.explain.figures import energy
 from kwhbank.explain.model import Figure, Step
 from kwhbank.explain.words import kwh
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.tariff import Tariff
+from kwhbank_domain.tariff.rules import Tariff
 
 _METHODS = {
     "kwh": "A surplus is banked 1:1. A shortfall draws on the bank, and the rest is billed.",

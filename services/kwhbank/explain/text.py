@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from kwhbank.decoding import printable
+from kwhbank.contracts.cloud_events import printable
 from kwhbank.explain import words
 from kwhbank.explain.model import Change, Citation, Explanation, Figure, Revision, Step, Unit
 

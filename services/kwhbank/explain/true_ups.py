@@ -9,7 +9,7 @@ from kwhbank.explain.model import Citation, Figure, Step
 from kwhbank.explain.summaries import title_of
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.tariff import Tariff
+from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import known_sum, to_cents
 
 _KEPT_BECAUSE = {

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec.structs import replace
 
-from kwhbank.decoding import Received, decode
+from kwhbank.contracts.cloud_events import Received, decode
 from kwhbank.importers.job import Draft
 from kwhbank_domain import facts as f
-from kwhbank_domain.precedence import retracted
+from kwhbank_domain.messages.precedence import retracted
 
 SOURCE = "kwhbank/import"
 Lookup = Callable[[list[str]], Mapping[str, Sequence[f.Message]]]

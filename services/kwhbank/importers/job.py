@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
-from kwhbank.decoding import printable
+from kwhbank.contracts.cloud_events import printable
 from kwhbank.importers.time_of_use import Schedule
 
 MAX_REMARKS = 1_000

@@ -10,7 +10,7 @@ from functools import cache, partial
 
 import msgspec
 
-from kwhbank.decoding import Received, cloud_event
+from kwhbank.contracts.cloud_events import Received, cloud_event
 from kwhbank.importers.history import History, Lookup
 from kwhbank.importers.job import Draft, Job, Refusal, at, quoted
 from kwhbank.importers.meters import tallies_of

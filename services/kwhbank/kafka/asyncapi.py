@@ -8,8 +8,7 @@ from typing import Any
 
 import msgspec
 
-from kwhbank.api import message_schema
-from kwhbank.kafka import notices
+from kwhbank.contracts import message_schema, notices
 from kwhbank.kafka.settings import CONTENT_TYPE, Settings
 from kwhbank_domain.facts import LEDGER_SOURCE
 

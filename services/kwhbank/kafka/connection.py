@@ -13,7 +13,7 @@ from faststream import security
 from faststream.kafka import KafkaBroker
 from faststream.kafka.security import parse_security
 
-from kwhbank.decoding import MAX_BYTES
+from kwhbank.contracts.cloud_events import MAX_BYTES
 from kwhbank.errors import Refused, Unreachable
 from kwhbank.kafka.settings import CONTENT_TYPE, Settings
 

@@ -15,13 +15,13 @@ from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 from faststream.message import StreamMessage
 
-from kwhbank import intake
 from kwhbank.kafka import header_names, incoming
 from kwhbank.kafka.connection import REQUEST_SECONDS, connected, ping, reached
 from kwhbank.kafka.settings import BY, Settings
-from kwhbank.ledger import BATCH, Ledger
-from kwhbank.service.metrics import Metrics
-from kwhbank.service.workers import POLL_SECONDS, Worker
+from kwhbank.ledger import ingestion
+from kwhbank.ledger.application import BATCH, Ledger
+from kwhbank.runtime.metrics import Metrics
+from kwhbank.runtime.workers import POLL_SECONDS, Worker
 
 CHECK_SECONDS = 1
 Records = Sequence[ConsumerRecord]
@@ -99,7 +99,7 @@ class _Consumer:
             )
             for each in records
         )
-        for receipt in self._ledger.record_each(intake.batches(submissions), BY):
+        for receipt in self._ledger.record_each(ingestion.batches(submissions), BY):
             self._metrics.count("kafka", receipt.results)
 
     async def _commit(self, records: Records) -> None:

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import msgspec
 
-from kwhbank.decoding import MAX_BYTES, Submission, decode, reject, too_deep
+from kwhbank.contracts.cloud_events import MAX_BYTES, Submission, decode, reject, too_deep
 from kwhbank_domain.events import Rejected
-from kwhbank_domain.validation import check_name
+from kwhbank_domain.messages.validation import check_name
 
 Headers = Sequence[tuple[str, bytes | None]]
 ATTRIBUTES = {

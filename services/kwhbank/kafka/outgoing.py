@@ -5,8 +5,8 @@ from hashlib import sha256
 
 from msgspec import structs
 
-from kwhbank.kafka import notices
-from kwhbank.kafka.notices import Notice
+from kwhbank.contracts import notices
+from kwhbank.contracts.notices import Notice
 from kwhbank.kafka.settings import BY
 from kwhbank.store import codec
 from kwhbank.store.codec import Logged

@@ -11,12 +11,13 @@ from contextlib import contextmanager, suppress
 
 from msgspec import json
 
+from kwhbank.contracts import notices
 from kwhbank.errors import Conflict, Unreachable
-from kwhbank.kafka import notices, outgoing
+from kwhbank.kafka import outgoing
 from kwhbank.kafka.connection import Outgoing, connected, ping, reached, send
 from kwhbank.kafka.settings import PUBLISHER, Settings
 from kwhbank.ledger import Ledger
-from kwhbank.service.workers import POLL_SECONDS, Worker
+from kwhbank.runtime.workers import POLL_SECONDS, Worker
 from kwhbank.store.log import Advance, Log
 
 TURN = "turn/publisher"  # a counter: when the turn in hand runs out, in milliseconds

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 
-from kwhbank.decoding import decode
-from kwhbank.intake import BATCH_BYTES
+from kwhbank.contracts.cloud_events import decode
 from kwhbank.kafka.connection import Outgoing, connected, reached, send
 from kwhbank.kafka.settings import Settings
+from kwhbank.ledger.ingestion import BATCH_BYTES
 from kwhbank_domain.events import Rejected
 
 IN_FLIGHT = 5000

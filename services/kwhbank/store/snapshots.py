@@ -11,8 +11,9 @@ from msgspec.structs import replace
 from kwhbank.errors import Refused
 from kwhbank.store.codec import Logged
 from kwhbank.store.log import Log
-from kwhbank_domain import aggregate, reference
+from kwhbank_domain import aggregate
 from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.tariff import reference
 from kwhbank_projections.sql import Row, Session
 
 LOOK_BACK = timedelta(days=70)  # holds the end of a period before the one touched, as a rule

@@ -1,0 +1,1 @@
+"""An account's kWh bank: its terms, meters, billing periods, bills and payments."""

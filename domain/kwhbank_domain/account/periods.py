@@ -1,0 +1,191 @@
+"""Line an account's reads up into billing periods, and hold those that fit none."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+
+from kwhbank_domain import facts as f
+from kwhbank_domain.account.meters import Point, Stint
+from kwhbank_domain.account.terms import Terms
+from kwhbank_domain.outcomes import DAY, Hold
+from kwhbank_domain.reach import hold
+from kwhbank_domain.tariff.rates import UNTIMED, Rate
+from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.units import Value, apportion, plain, to_wh
+
+FULL_PERIOD_DAYS = 28  # an old meter's last read of this length ends the period at the swap
+
+Read = tuple[f.MeterRead, f.Message]
+Reads = dict[tuple[str, date], Read]  # by meter and start
+
+
+class Usage(Value, frozen=True):
+    """What one metered point did in a period. Flows are in Wh, by time-of-use period."""
+
+    meter: str
+    schedule: str
+    rate: Rate | None
+    reads: tuple[f.Ref, ...]
+    delivered: dict[str, int]
+    received: dict[str, int]
+    produced_wh: int | None
+    demand_kw: Decimal | None
+    estimated: bool
+
+
+class Period(Value, frozen=True):
+    start: date
+    end: date
+    usages: list[Usage]  # the designated meter's, then the others' in order of id
+
+
+def line_up(
+    terms: Terms, messages: Sequence[f.Message], start: date, reference: Reference
+) -> tuple[list[Period], list[Hold]]:
+    """The periods that follow each other from `start`, as far as the reads go."""
+    settled = start if start > terms.opening.start else date.min
+    reads: Reads = {
+        (read.meter, read.start): (read, message)
+        for message in messages
+        if isinstance(read := message.data, f.MeterRead) and read.end > settled
+    }
+    periods: list[Period] = []
+    holds: list[Hold] = []
+    missing = ""
+    while reads and start < terms.end:
+        end, missing = _period_end(terms, reads, start)
+        if end is None:
+            break
+        found, missing = _reads_of(terms.points, reads, start, end)
+        if missing:
+            break
+        usages = [_usage(point, own, end, reference) for point, own in found]
+        for usage, (_, own) in zip(usages, found, strict=True):
+            holds.extend(_mismatches(usage, own))
+        if holds:
+            missing = f"a read from {start} that matches its rate schedule"
+            break
+        for _, own in found:
+            for read, _ in own:
+                del reads[read.meter, read.start]
+        if len(usages) > 2:
+            usages[1:] = sorted(usages[1:], key=lambda usage: usage.meter)
+        periods.append(Period(start, end, usages))
+        start = end
+    if not reads:
+        return periods, []
+    held = {each.ref for each in holds}
+    left = (each for each in reads.values() if each[1].ref not in held)
+    return periods, holds + [_held(*each, terms, start, missing) for each in left]
+
+
+def _period_end(terms: Terms, reads: Reads, start: date) -> tuple[date | None, str]:
+    """The designated meter's read sets the dates. Else, name the read that is missing."""
+    for stint in terms.points[0].stints:
+        if stint.end <= start or stint.end == stint.start:
+            continue
+        since = max(start, stint.start)
+        found = reads.get((stint.meter, since)) or reads.get((stint.meter, start))
+        if found is None or found[0].end > terms.end or found[0].end <= since:
+            return None, f"a read of meter {stint.meter} from {since}"
+        end = found[0].end
+        if end != stint.end or end == terms.end or _ends_period(stint, found[0]):
+            return end, ""
+    raise ValueError("the designated meter has left the account")
+
+
+def _ends_period(stint: Stint, last: f.MeterRead) -> bool:
+    if stint.ends_period is None:
+        return (last.end - last.start).days >= FULL_PERIOD_DAYS
+    return stint.ends_period
+
+
+def _reads_of(
+    points: list[Point], reads: Reads, start: date, end: date
+) -> tuple[list[tuple[Point, list[Read]]], str]:
+    """Each point's reads for a period. Beside a swap, a read may start or end at the swap."""
+    found = []
+    for point in points:
+        own = []
+        for stint in point.stints:
+            since, until = max(start, stint.start), min(end, stint.end)
+            if since >= until:
+                continue
+            read = reads.get((stint.meter, start))
+            if read is None and stint is not point.stints[0]:
+                read = reads.get((stint.meter, since))
+            ends = (end,) if stint is point.stints[-1] else (end, until)
+            if read is None or read[0].end not in ends:
+                return [], f"a read of meter {stint.meter} from {start} to {end}"
+            own.append(read)
+        if own:
+            found.append((point, own))
+    return found, ""
+
+
+def _usage(point: Point, own: list[Read], end: date, reference: Reference) -> Usage:
+    delivered: dict[str, int] = {}
+    received: dict[str, int] = {}
+    produced_wh = demand_kw = None
+    estimated = False
+    for read, _ in own:
+        for period, wh in _by_period(read, "delivered_kwh"):
+            delivered[period] = delivered.get(period, 0) + wh
+        for period, wh in _by_period(read, "received_kwh"):
+            received[period] = received.get(period, 0) + wh
+        if read.produced_kwh is not None:
+            produced_wh = (produced_wh or 0) + to_wh(read.produced_kwh)
+        if read.demand_kw is not None:
+            demand_kw = plain(max(read.demand_kw, demand_kw or f.ZERO))
+        estimated |= read.estimated
+    last_day = end - DAY
+    schedule = point.schedule(last_day)
+    return Usage(
+        own[-1][0].meter,
+        schedule,
+        reference.rate(schedule, last_day),
+        tuple([message.ref for _, message in own]),
+        delivered,
+        received,
+        produced_wh,
+        demand_kw,
+        estimated,
+    )
+
+
+def _by_period(read: f.MeterRead, field: str) -> list[tuple[str, int]]:
+    total_wh = to_wh(getattr(read, field))
+    if not read.time_of_use:
+        return [(UNTIMED, total_wh)]
+    periods = sorted(read.time_of_use)
+    parts = [getattr(read.time_of_use[period], field) for period in periods]
+    rounded = [to_wh(part) for part in parts]
+    if sum(rounded) != total_wh:  # parts finer than a Wh must still add up to the total
+        rounded = apportion(total_wh, [to_wh(part.scaleb(24)) for part in parts])
+    return list(zip(periods, rounded, strict=True))
+
+
+def _mismatches(usage: Usage, own: list[Read]) -> Iterator[Hold]:
+    if usage.rate is None:
+        return
+    for read, message in own:
+        has, needs = read.time_of_use or {}, usage.rate.time_of_use
+        if (has or needs) and has.keys() != needs.keys():
+            detail = (
+                f"the read's time-of-use periods ({', '.join(sorted(has)) or 'none'}) are not "
+                f"those of rate schedule {usage.schedule} ({', '.join(needs) or 'none'})"
+            )
+            yield hold(message, "time_of_use_mismatch", detail)
+
+
+def _held(read: f.MeterRead, message: f.Message, terms: Terms, through: date, missing: str) -> Hold:
+    if all(stint.meter != read.meter for point in terms.points for stint in point.stints):
+        return hold(message, "unknown_meter", f"meter {read.meter} is not on the account")
+    if read.start < terms.opening.start:
+        return hold(message, "before_start", f"the account starts on {terms.opening.start}")
+    if read.end > terms.end:
+        return hold(message, "past_termination", f"the account terminates on {terms.end}")
+    if read.start < through:
+        detail = f"{read.start} to {read.end} is not a billing period of meter {read.meter}"
+        return hold(message, "dates_mismatch", detail)
+    return hold(message, "gap" if read.start > through else "read_missing", f"waits for {missing}")

@@ -1,0 +1,1 @@
+"""A facility's multi-unit shares and off-site allocations."""

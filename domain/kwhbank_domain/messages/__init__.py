@@ -1,0 +1,1 @@
+"""Which messages are valid, which of them stand, and which the ledger forwards itself."""

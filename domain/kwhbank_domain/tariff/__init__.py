@@ -1,0 +1,1 @@
+"""What all accounts share: tariff rules, limits, retail rates and prices."""

@@ -1,0 +1,1 @@
+"""What other systems send and receive: CloudEvents, tariff files, answers and notices."""

@@ -1,0 +1,141 @@
+"""What the ledger tells other systems, as CloudEvents. Released names here never change."""
+
+from datetime import date, datetime
+from typing import Any, TypedDict
+
+from msgspec import Struct
+
+from kwhbank.contracts import shapes
+from kwhbank_domain import outcomes as o
+from kwhbank_domain.events import Posting
+from kwhbank_domain.units import kwh_text, usd_text
+from kwhbank_projections.fields import meter_item
+
+
+class Statement(shapes.Statement):
+    """A billing period, as the statements report has it. It replaces earlier revisions."""
+
+    position: int
+    causes: list[shapes.Cause]
+
+
+class Period(Struct):
+    """A statement no longer stands. Its period may be settled again."""
+
+    account: str
+    start: date
+    end: date
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
+
+
+class Payment(Struct):
+    """The whole amount under one payment id, paid or not. It replaces earlier revisions."""
+
+    id: str
+    account: str
+    reason: shapes.PaymentReason
+    cutoff: date
+    kwh: shapes.Kwh
+    usd: shapes.Usd | None
+    due_on: date
+    awaiting: str | None
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
+
+
+class Rejection(Struct):
+    """A record that was not accepted: where it was, why, and its first bytes."""
+
+    place: str
+    code: str
+    detail: str
+    source: str | None
+    id: str | None
+    size: int
+    value_base64: bytes
+
+
+class Notice(Struct, kw_only=True, omit_defaults=True):
+    specversion: str
+    source: str
+    id: str
+    time: datetime
+    type: str
+    subject: str | None = None
+    data: Statement | Period | Payment | Rejection
+
+
+LEDGER_TYPES: dict[str, type[Struct]] = {
+    "statement.posted": Statement,
+    "statement.restated": Statement,
+    "statement.withdrawn": Period,
+    "payment.posted": Payment,
+    "payment.restated": Payment,
+    "payment.withdrawn": Payment,
+}
+REJECTED = "message.rejected"
+
+
+class Heading(TypedDict):
+    account: str
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
+
+
+def heading(account: str, posting: Posting, position: int) -> Heading:
+    causes = [shapes.Cause(*each) for each in posting.causes]
+    return Heading(account=account, revision=posting.revision, position=position, causes=causes)
+
+
+def statement(head: Heading, of: o.Statement) -> Statement:
+    meters: list[Any] = [meter_item(each) for each in of.meters]
+    return Statement(
+        **head,
+        start=of.start,
+        end=of.end,
+        tariff=of.tariff,
+        delivered_kwh=kwh_text(of.delivered_wh),
+        received_kwh=kwh_text(of.received_wh),
+        allocated_kwh=kwh_text(of.allocated_wh),
+        adjusted_kwh=kwh_text(of.adjusted_wh),
+        opening_bank_kwh=kwh_text(of.opening_bank_wh),
+        banked_kwh=kwh_text(of.banked_wh),
+        drawn_kwh=kwh_text(of.drawn_wh),
+        overflow_kwh=kwh_text(of.overflow_wh),
+        closing_bank_kwh=kwh_text(of.books.bank_wh),
+        billed_kwh=kwh_text(of.billed_wh),
+        energy_usd=_usd(of.energy_cents),
+        offset_usd=_usd(of.offset_cents),
+        fixed_usd=_usd(of.fixed_cents),
+        delivery_usd=_usd(of.delivery_cents),
+        resa_usd=_usd(of.resa_cents),
+        charges_usd=_usd(of.charges_cents),
+        credit_earned_usd=_usd(of.credit_earned_cents),
+        credit_applied_usd=_usd(of.credit_applied_cents),
+        due_usd=_usd(of.due_cents),
+        closing_credit_usd=_usd(of.books.credit_cents),
+        awaiting=", ".join(of.awaiting) or None,
+        time_of_use_banks_kwh={name: kwh_text(wh) for name, wh in of.books.timed_wh.items()},
+        meters=meters,
+    )
+
+
+def payment(head: Heading, of: o.Payment) -> Payment:
+    return Payment(
+        **head,
+        id=of.id(head["account"]),
+        reason=of.reason,
+        cutoff=of.cutoff,
+        kwh=kwh_text(of.wh),
+        usd=_usd(of.cents),
+        due_on=of.due_on,
+        awaiting=", ".join(of.awaiting) or None,
+    )
+
+
+def _usd(cents: int | None) -> str | None:
+    return None if cents is None else usd_text(cents)

@@ -1,0 +1,58 @@
+"""Tariff files, built in or a utility's own, as messages for the log."""
+
+import tomllib
+from collections.abc import Iterator
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from hashlib import sha256
+from importlib.resources import files
+
+import msgspec
+
+from kwhbank.errors import Refused
+from kwhbank_domain.facts import TARIFF_SOURCE, Message, TariffPublished
+from kwhbank_domain.messages.validation import FIRST_YEAR, Invalid, validate
+from kwhbank_domain.tariff.rules import Tariff
+
+MAX_BYTES = 1024 * 1024
+ALWAYS = date(FIRST_YEAR, 1, 1)
+
+
+def built_in_files() -> dict[str, bytes]:
+    found = (files("kwhbank_domain") / "tariffs").iterdir()
+    return dict(sorted((each.name.removesuffix(".toml"), each.read_bytes()) for each in found))
+
+
+def built_in() -> Iterator[Message]:
+    """Dated long ago, so that a utility's own version of one always wins."""
+    long_ago = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC)
+    for name, content in built_in_files().items():
+        yield published(parse(content, name), ALWAYS, long_ago, name)
+
+
+def parse(content: bytes, place: str) -> Tariff:
+    if len(content) > MAX_BYTES:
+        raise Refused(f"{place}: a tariff file may have at most {MAX_BYTES:,} bytes")
+    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    try:
+        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        lines = text.replace("\r\n", "\n").replace("\r", "\n")
+        return msgspec.convert(tomllib.loads(lines, parse_float=Decimal), Tariff)
+    except UnicodeDecodeError as error:
+        raise Refused(f"{place}: byte {error.start + 1} is not UTF-8: save as UTF-8") from None
+    except RecursionError:
+        raise Refused(f"{place}: it is nested too deeply to be a tariff") from None
+    except (ValueError, ArithmeticError, msgspec.ValidationError) as error:
+        raise Refused(f"{place}: {str(error).replace('`$.', '`')}") from None
+
+
+def published(tariff: Tariff, start: date, time: datetime, place: str) -> Message:
+    """The message's id is the version that statements cite."""
+    fact = TariffPublished(start, tariff)
+    version = sha256(msgspec.json.encode((fact, time))).hexdigest()[:12]
+    message = Message(TARIFF_SOURCE, version, time, f"tariff/{tariff.id}", fact)
+    try:
+        validate(message)
+    except Invalid as error:
+        raise Refused(f"{place}: {str(error).replace('data.tariff.', '')}") from None
+    return message

@@ -1,0 +1,175 @@
+"""The ledger. Every write, from a file, HTTP, Kafka or the ledger itself, goes through `record`."""
+
+import random
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from types import TracebackType
+from typing import Self
+
+from msgspec import Struct
+
+from kwhbank import store
+from kwhbank.contracts import tariff_files
+from kwhbank.contracts.cloud_events import Received, Submission
+from kwhbank.errors import Conflict, Unreachable
+from kwhbank.ledger.batch import Batch, Edition, Refresh, Result, edition_of
+from kwhbank.store import schema, snapshots
+from kwhbank.store.database import Database
+from kwhbank.store.log import Advance, Commit, Log
+from kwhbank_domain.events import Recorded
+from kwhbank_domain.facts import Message, kind_of
+from kwhbank_domain.tariff.reference import Reference
+from kwhbank_projections.sql import Session
+
+BATCH = 1000  # messages to a transaction
+ATTEMPTS = 30
+
+
+class Receipt(Struct, frozen=True):
+    results: list[Result]  # one for each submission, in order
+    position: int  # reports that have reached this position show the batch
+    topics: set[str]  # of the events that the batch made
+
+
+class Decision(Struct, frozen=True):
+    results: list[Result]
+    commit: Commit
+    edition: int  # of the reference data that it was made on
+    new_edition: bool
+
+
+class Ledger:
+    """Safe to share between threads, and to open from several processes at once."""
+
+    def __init__(self, database: Database) -> None:
+        self.database, self.log = database, Log(database)
+        self._edition = edition_of(0, {})
+        self._built_in: list[Message] | None = None
+        try:
+            schema.prepare(database)
+        except BaseException:
+            database.close()
+            raise
+
+    @classmethod
+    def open(cls, location: str) -> Self:
+        return cls(store.connect(location))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.database.close()
+
+    def record(
+        self,
+        submissions: Sequence[Submission],
+        by: str,
+        *,
+        dry_run: bool = False,
+        refresh: Mapping[str, Refresh] | None = None,
+        advance: Advance | None = None,
+    ) -> Receipt:
+        """Store a batch in one transaction, as sent by `by`. Sending it again is always safe.
+
+        `refresh` and `advance` are for propagation, which commits its position with its work.
+        """
+        decide = partial(self._decide, submissions, by, refresh or {}, advance)
+        if not dry_run:
+            return self._store(decide(), decide, advance)
+        with self.database.session() as session:
+            head = self.log.head(session)
+        return Receipt(decide().results, head, set())
+
+    def record_each(self, batches: Iterable[Sequence[Submission]], by: str) -> Iterator[Receipt]:
+        """Like `record` for each batch in turn, deciding one while the database stores the last.
+
+        A decision that turns out to be stale conflicts and is made again, as with any two writers.
+        """
+        with ThreadPoolExecutor(1) as writer:
+            storing: Future[Receipt] | None = None
+            before: set[str] = set()
+            for batch in batches:
+                subjects = {each.message.subject for each in batch if isinstance(each, Received)}
+                if storing and _depends(subjects, before):
+                    yield storing.result()
+                    storing = None
+                decide = partial(self._decide, batch, by, {}, None)
+                decision = decide()
+                if storing:
+                    yield storing.result()
+                storing, before = writer.submit(self._store, decision, decide, None), subjects
+            if storing:
+                yield storing.result()
+
+    def reference(self) -> Reference:
+        """Tariffs, rates and prices, with the built-in tariffs that the first write will record."""
+        with self.database.session() as session:
+            batch = Batch(self.log, session, self._current(session), "")
+            if missing := self._missing_tariffs(batch.edition):
+                batch.run(missing, {})
+        return batch.edition.reference
+
+    def messages(self, subjects: list[str]) -> dict[str, list[Message]]:
+        """Every message recorded on each subject, in order of arrival."""
+        with self.database.session() as session:
+            streams = self.log.streams(session, subjects)
+        return {
+            subject: [each.event.message for each in events if isinstance(each.event, Recorded)]
+            for subject, events in streams.items()
+        }
+
+    def _decide(
+        self,
+        submissions: Sequence[Submission],
+        by: str,
+        refresh: Mapping[str, Refresh],
+        advance: Advance | None,
+    ) -> Decision:
+        with self.database.session() as session:
+            if advance and schema.counter(session, advance.follower) != advance.start:
+                raise Conflict(f"{advance.follower} has moved on")
+            edition = self._current(session)
+            tariffs = self._missing_tariffs(edition)
+            batch = Batch(self.log, session, edition, by)
+            results = batch.run([*tariffs, *submissions], refresh)[len(tariffs) :]
+        return Decision(results, batch.commit, edition.number, batch.edition is not edition)
+
+    def _store(
+        self, decision: Decision, decide_again: Callable[[], Decision], advance: Advance | None
+    ) -> Receipt:
+        for attempt in range(ATTEMPTS):
+            commit = decision.commit
+            try:
+                position = self.log.append(commit, decision.edition, decision.new_edition, advance)
+            except Conflict:
+                time.sleep(random.uniform(0, min(0.5, 0.005 * 2**attempt)))
+                decision = decide_again()
+            else:
+                return Receipt(decision.results, position, commit.topics)
+        raise Unreachable(
+            f"database {self.database.name}: {ATTEMPTS} attempts in a row met other writers' "
+            "work; if there are none, run `kwhbank rebuild`"
+        )
+
+    def _current(self, session: Session) -> Edition:
+        edition, number = self._edition, schema.counter(session, "edition")
+        if edition.number != number:
+            self._edition = edition = edition_of(number, snapshots.load_reference(session))
+        return edition
+
+    def _missing_tariffs(self, edition: Edition) -> list[Received]:
+        """A ledger keeps the tariffs that it has: an upgrade cannot change its past."""
+        if self._built_in is None:
+            self._built_in = list(tariff_files.built_in())
+        known = {f"tariff/{name}" for name in edition.reference.tariffs}
+        return [Received(message) for message in self._built_in if message.subject not in known]
+
+
+def _depends(subjects: set[str], before: set[str]) -> bool:
+    """Whether a batch would be decided differently once the one before it has taken effect."""
+    return not subjects.isdisjoint(before) or any(kind_of(each) != "account" for each in before)

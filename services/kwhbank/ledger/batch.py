@@ -1,0 +1,180 @@
+"""One attempt at one transaction: identities, loading, deciding. Nothing here is stored."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date
+from hashlib import sha256
+from typing import Literal
+
+from msgspec import Struct
+
+from kwhbank.contracts.cloud_events import Received, Submission, reject
+from kwhbank.store import codec, snapshots
+from kwhbank.store.log import Commit, Log
+from kwhbank_domain import aggregate
+from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.events import Event, Posted, Recorded, Rejected, Withdrawn
+from kwhbank_domain.facts import Message, Ref, kind_of
+from kwhbank_domain.messages.groups import take_in
+from kwhbank_domain.outcomes import Hold
+from kwhbank_domain.tariff.reference import KINDS, Reference, reference_from
+from kwhbank_projections.sql import Session
+
+logger = logging.getLogger(__name__)
+
+
+class Result(Struct, frozen=True, gc=False):
+    """What became of one submission."""
+
+    outcome: Literal["recorded", "held", "duplicate", "rejected"]
+    place: str
+    source: str | None
+    id: str | None
+    code: str | None = None
+    detail: str | None = None
+    clause: str | None = None
+
+
+class Refresh(Struct, frozen=True):
+    """Work a subject out again from a floor, because reference data changed."""
+
+    floor: date
+    causes: tuple[Ref, ...]
+
+
+class Edition(Struct, frozen=True):
+    """The reference data as of one number, which rises with every change to it."""
+
+    number: int
+    states: dict[str, Aggregate]
+    reference: Reference
+
+
+def edition_of(number: int, states: dict[str, Aggregate]) -> Edition:
+    posted = ((subject, each) for subject, state in states.items() for each in state.outcomes())
+    return Edition(number, states, reference_from(posted))
+
+
+class Batch:
+    def __init__(self, log: Log, session: Session, edition: Edition, by: str) -> None:
+        self.commit, self.edition = Commit(by), edition
+        self._log, self._session = log, session
+        self._holds: dict[Ref, Hold] = {}
+
+    def run(
+        self, submissions: Sequence[Submission], refresh: Mapping[str, Refresh]
+    ) -> list[Result]:
+        verdicts, fresh = self._sort_out(submissions)
+        shared = {each: fresh.pop(each) for each in list(fresh) if kind_of(each) in KINDS}
+        if shared:  # first, so that the batch's accounts are settled on them
+            states = self.edition.states | self._decide(shared, {})
+            self.edition = edition_of(self.edition.number + 1, states)
+        if fresh or refresh:
+            self._decide(fresh, refresh)
+        return [self._result(each) if isinstance(each, Received) else each for each in verdicts]
+
+    def _sort_out(
+        self, submissions: Sequence[Submission]
+    ) -> tuple[list[Received | Result], dict[str, list[Message]]]:
+        """Answer duplicates and rejections, and group the new messages by subject."""
+        keys = [
+            codec.identity(each.message.ref) for each in submissions if isinstance(each, Received)
+        ]
+        known = {
+            key: logged.event.message
+            for key, logged in self._log.by_identity(self._session, keys).items()
+            if isinstance(logged.event, Recorded)
+        }
+        verdicts: list[Received | Result] = []
+        fresh: dict[str, list[Message]] = defaultdict(list)
+        rejections = []
+        for each in submissions:
+            if isinstance(each, Received):
+                message = each.message
+                if (first := known.get(key := codec.identity(message.ref))) is None:
+                    known[key] = message
+                    fresh[message.subject].append(message)
+                    verdicts.append(each)
+                    continue
+                if (first.subject, first.data) == (message.subject, message.data):
+                    verdicts.append(Result("duplicate", each.place, *message.ref))
+                    continue
+                detail = (
+                    f"id {first.id} from {first.source} is taken by a different {first.type} on "
+                    f"{first.subject}: send a correction under a new id"
+                )
+                each = reject(each.raw, each.place, "conflict", detail)
+            rejections.append(each)
+            verdicts.append(
+                Result("rejected", each.place, each.source, each.id, each.code, each.detail)
+            )
+        if rejections:
+            self._keep(rejections)
+        return verdicts, fresh
+
+    def _keep(self, rejections: Sequence[Rejected]) -> None:
+        """Each is a stream of its own, named by its content, so that a second run adds nothing."""
+        streams = {
+            f"rejected/{sha256(codec.encode(each)).hexdigest()[:32]}": each for each in rejections
+        }
+        keys = [codec.identity(("", stream)) for stream in streams]
+        stored = {each.stream for each in self._log.by_identity(self._session, keys).values()}
+        for stream, rejection in streams.items():
+            if stream not in stored:
+                self.commit.add(stream, 0, b"", [rejection])
+
+    def _decide(
+        self, fresh: Mapping[str, Sequence[Message]], refresh: Mapping[str, Refresh]
+    ) -> dict[str, Aggregate]:
+        """Decide for each subject. Returns the new states of those that are reference data."""
+        latest = snapshots.load(self._session, list({**fresh, **refresh}))
+        ready, late = [], {}
+        for subject, (state, _) in latest.items():
+            floor = aggregate.floor_for(state, fresh.get(subject, ()))
+            if subject in refresh:
+                floor = min(floor, refresh[subject].floor)
+            if floor < state.floor:
+                late[subject] = floor
+            else:
+                ready.append(state)
+        shared = {}
+        for group in (ready, snapshots.rewound(self._log, self._session, late, latest)):
+            for state in group:
+                subject = state.subject
+                causes = refresh[subject].causes if subject in refresh else ()
+                events, after = self._events(state, fresh.get(subject, ()), causes)
+                if events:
+                    head = self.commit.add(subject, state.version, latest[subject].head, events)
+                    row = snapshots.row_of(after, head, self.edition.reference)
+                    self.commit.snapshots.append(row)
+                if kind_of(subject) in KINDS:
+                    shared[subject] = after
+        return shared
+
+    def _events(
+        self, state: Aggregate, messages: Sequence[Message], causes: tuple[Ref, ...]
+    ) -> tuple[list[Event], Aggregate]:
+        try:
+            if causes:
+                events = aggregate.decide(state, messages, self.edition.reference, causes)
+                after = aggregate.evolve(state, events)
+            else:
+                events, after = take_in(state, messages, self.edition.reference)
+        except Exception as error:  # one account's fault must not stop the others
+            logger.error("%s is parked: %r", state.subject, error)
+            events = aggregate.park(state, messages, causes, repr(error)[:300])
+            after = aggregate.evolve(state, events)
+        for event in events:
+            if isinstance(event, Posted) and isinstance(hold := event.outcome, Hold):
+                held = [each.ref for each in messages] if hold.code == "parked" else [hold.ref]
+                self._holds.update(dict.fromkeys(held, hold))
+            elif isinstance(event, Withdrawn) and isinstance(event.outcome, Hold):
+                self._holds.pop(event.outcome.ref, None)
+        return events, after
+
+    def _result(self, received: Received) -> Result:
+        ref = received.message.ref
+        if hold := self._holds.get(ref):
+            return Result("held", received.place, *ref, hold.code, hold.detail, hold.clause)
+        return Result("recorded", received.place, *ref)

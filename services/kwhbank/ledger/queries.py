@@ -1,0 +1,135 @@
+"""Read the reports: as they stand, through a business date, or as they were known at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+
+from kwhbank.errors import Refused
+from kwhbank.ledger.application import Ledger
+from kwhbank.store import schema
+from kwhbank.store.codec import Logged
+from kwhbank.store.sqlite import SQLite
+from kwhbank_projections import reports
+from kwhbank_projections.fields import Item
+from kwhbank_projections.projector import forget_after, project
+from kwhbank_projections.reports import Filters, Report
+from kwhbank_projections.sql import Row, Session
+
+DATED = (reports.BALANCES, reports.STATEMENTS, reports.PAYMENTS)  # the reports that take a `When`
+KnownAt = int | datetime
+
+
+@dataclass(frozen=True)
+class When:
+    """The two time axes: the books through `as_of`, as the ledger knew them at `known_at`."""
+
+    as_of: date | None = None
+    known_at: KnownAt | None = None  # a log position or a time
+
+
+NOW = When()
+
+
+def today() -> date:
+    return datetime.now(UTC).astimezone().date()
+
+
+def parse_known_at(text: str) -> KnownAt:
+    """A log position, a time (UTC unless it says otherwise), or a date, meaning its end in UTC."""
+    text = text.strip()
+    try:
+        if text.isascii() and text.isdigit():
+            return int(text)
+        if len(text) == len("2025-01-31"):
+            return datetime.combine(date.fromisoformat(text), time.max, UTC)
+        moment = datetime.fromisoformat(text.upper())
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise Refused(
+            f"{text[:80]!r} is not a log position, a date or a time such as 2025-07-05T09:00:00Z"
+        ) from None
+
+
+def known(events: Sequence[Logged], known_at: KnownAt | None) -> Sequence[Logged]:
+    """A stream's events up to a moment. A decision that had begun by then is taken whole."""
+    begun = False
+    for index, each in enumerate(events if known_at is not None else ()):
+        if isinstance(known_at, datetime):
+            later = each.envelope.at > known_at
+        else:
+            later = each.position > (known_at or 0)
+        if later and not begun:
+            return events[:index]
+        begun = each.envelope.more
+    return events
+
+
+@contextmanager
+def scratch(streams: Mapping[str, Sequence[Logged]], when: When = NOW) -> Iterator[Session]:
+    """Project some streams into a database in memory, which answers the same queries."""
+    database = SQLite(None)
+    try:
+        schema.prepare(database)
+        with database.session(write=True) as session:
+            events = (each for stream in streams.values() for each in known(stream, when.known_at))
+            project(session, ((each.position, each.stream, each.event) for each in events))
+            if when.as_of:
+                forget_after(session, when.as_of)
+            yield session
+    finally:
+        database.close()
+
+
+def items(
+    ledger: Ledger, report: Report, filters: Filters, when: When = NOW, day: date | None = None
+) -> Iterator[Item]:
+    """All of a report, in flat memory. `day` is today, for deadlines."""
+    with ledger.database.session() as session:
+        for source in _sources(ledger, session, report, filters, when, ""):
+            yield from reports.items(source, report, filters, day or today())
+
+
+def page(
+    ledger: Ledger,
+    report: Report,
+    filters: Filters,
+    limit: int,
+    after: Row | None = None,
+    when: When = NOW,
+    day: date | None = None,
+) -> tuple[list[Item], Row | None]:
+    """Up to `limit` items, and the `after` for the next page if there may be one."""
+    found: list[Item] = []
+    with ledger.database.session() as session:
+        for source in _sources(ledger, session, report, filters, when, after[0] if after else ""):
+            room = limit - len(found)
+            some, last, more = reports.page(source, report, filters, room, after, day or today())
+            found += some
+            if more or (len(found) == limit and when != NOW and not filters.get("account")):
+                return found, last
+    return found, None
+
+
+def has_subject(ledger: Ledger, subject: str) -> bool:
+    with ledger.database.session() as session:
+        sql = "SELECT 1 FROM stored_events WHERE originator_id = ? LIMIT 1"
+        return bool(session.rows(sql, subject))
+
+
+def _sources(
+    ledger: Ledger, session: Session, report: Report, filters: Filters, when: When, first: str
+) -> Iterator[Session]:
+    """The stored projections, or for another time, each page of accounts projected afresh."""
+    if when == NOW:
+        yield session
+        return
+    if report not in DATED:
+        raise Refused(f"the {report.name} report takes no as-of or known-at")
+    account = filters.get("account")
+    pages = (
+        [[f"account/{account}"]] if account else ledger.log.stream_names(session, "account/", first)
+    )
+    for names in pages:
+        with scratch(ledger.log.streams(session, names), when) as source:
+            yield source

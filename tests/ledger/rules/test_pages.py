@@ -1,0 +1,67 @@
+"""The reference pages name all that the source has."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+from msgspec import inspect
+
+from kwhbank.contracts import tariff_files
+from kwhbank.contracts.cloud_events import TYPES
+from kwhbank_domain.tariff.rules import Tariff
+
+ROOT = Path(__file__).parents[3]
+# The calls that take a code, and its place among their arguments.
+REJECTING = {"reject": 2, "_Fault": 0, "Rejected": 1}
+HOLDING = {"hold": 1, "Hold": 1, "Finding": 0, "_at_most": 0}
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def codes(folder, calls):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            given = []
+            if isinstance(node, ast.Call) and (name := ast.unparse(node.func)) in calls:
+                given = node.args[calls[name] :][:1]
+            elif isinstance(node, ast.Tuple) and path.match("kwhbank_domain/meters.py"):
+                given = node.elts[:1]  # an obstacle
+            for each in (part for argument in given for part in ast.walk(argument)):
+                if isinstance(each, ast.Constant) and isinstance(each.value, str):
+                    yield each.value
+
+
+def test_every_hold_and_rejection_code_has_a_heading_and_every_heading_a_code():
+    headings = re.findall(r"^### `(\w+)`$", page("exceptions"), re.MULTILINE)
+
+    assert sorted(headings) == sorted({*codes("domain", HOLDING), *codes("services", REJECTING)})
+
+
+def field_names(kind):
+    """Of a struct, and of all the structs inside it."""
+    for field in getattr(kind, "fields", ()):
+        yield field.name
+        yield from field_names(field.type)
+    inside = (getattr(kind, name, None) for name in ("item_type", "value_type"))
+    for each in filter(None, (*getattr(kind, "types", ()), *inside)):
+        yield from field_names(each)
+
+
+def quoted(name):
+    return {
+        word for span in re.findall(r"`([^`\n]+)`", page(name)) for word in re.findall(r"\w+", span)
+    }
+
+
+@pytest.mark.parametrize("name", TYPES)
+def test_every_message_type_and_field_is_on_the_messages_page(name):
+    assert f"`{name}`" in page("messages")
+    assert set(field_names(inspect.type_info(TYPES[name]))) <= quoted("messages")
+
+
+def test_every_tariff_and_setting_is_on_the_tariffs_page():
+    assert all(f"| `{name}` |" in page("tariffs") for name in tariff_files.built_in_files())
+    assert set(field_names(inspect.type_info(Tariff))) <= quoted("tariffs")
