@@ -17,7 +17,7 @@ def measure(server, folder):
         def seconds(messages):
             batch = submissions(messages)
             started = time.perf_counter()
-            ingestion.take(ledger, batch, "benchmark")
+            ingestion.ingest(ledger, batch, "benchmark")
             return time.perf_counter() - started
 
         seconds(workload.opening())

@@ -29,7 +29,7 @@ def measure(server, folder):
         size, log_size = scalar(url, SIZE) - size, scalar(url, LOG_SIZE) - log_size
         copy_seconds = baseline.copy_seconds(url, head)
         with Ledger.open(url) as ledger:
-            ingestion.take(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
+            ingestion.ingest(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
         locked_seconds = ledger.log.locked_seconds / (2 * ACCOUNTS)
     history_seconds = _account_by_account(server, folder)
     baselines.append(_baseline(server))

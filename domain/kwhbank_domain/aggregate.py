@@ -7,6 +7,7 @@ which the outcomes are worked out again (see `reach.py`).
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+from msgspec import field
 from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
@@ -15,7 +16,7 @@ from kwhbank_domain.events import Event, Posted, Posting, Recorded, Withdrawn
 from kwhbank_domain.facility import facility
 from kwhbank_domain.journal import Entry, difference
 from kwhbank_domain.messages import precedence
-from kwhbank_domain.outcomes import Books, Hold, Outcome, Output, Service, Statement
+from kwhbank_domain.outcomes import AccountStatus, Books, FacilityOutput, Hold, Outcome, Statement
 from kwhbank_domain.reach import RANGED, reach, touches
 from kwhbank_domain.tariff import reference as shared
 from kwhbank_domain.tariff.reference import Reference
@@ -23,10 +24,10 @@ from kwhbank_domain.units import Value
 
 PARKED = "hold/parked"
 CAUSES_NAMED = 10
-PERIODIC = (Statement, Output)  # the outcomes whose end can be a floor
+PERIODIC = (Statement, FacilityOutput)  # the outcomes whose end can be a floor
 
 
-class Standing(Value, frozen=True):
+class LatestPosting(Value, frozen=True):
     """The latest word under a key."""
 
     outcome: Outcome
@@ -38,8 +39,8 @@ class Aggregate(Value, frozen=True):
     subject: str
     version: int = 0
     messages: tuple[f.Message, ...] = ()
-    postings: dict[str, Standing] = {}
-    floor: date = date.min
+    postings: dict[str, LatestPosting] = {}
+    snapshot_date: date = field(default=date.min, name="floor")  # its stored name
     base: Books | None = None  # an account's books at the floor
 
     def outcomes(self) -> list[Outcome]:
@@ -58,10 +59,12 @@ def evolve(state: Aggregate, events: Iterable[Event]) -> Aggregate:
             messages.append(event.message)
         elif isinstance(event, Posting):
             gone = isinstance(event, Withdrawn)
-            postings[event.outcome.key] = Standing(event.outcome, event.revision, gone)
+            postings[event.outcome.key] = LatestPosting(event.outcome, event.revision, gone)
         else:
             raise TypeError(f"{state.subject} cannot take {event!r}")
-    return Aggregate(state.subject, version, tuple(messages), postings, state.floor, state.base)
+    return Aggregate(
+        state.subject, version, tuple(messages), postings, state.snapshot_date, state.base
+    )
 
 
 def decide(
@@ -72,19 +75,23 @@ def decide(
 ) -> list[Event]:
     """The events for some new messages, or for a change of reference data that `causes` made.
 
-    The state's floor must be no higher than `floor_for` the messages.
+    The state's floor must be no higher than `snapshot_date_for` the messages.
     """
     refs = causes or tuple([message.ref for message in messages])
     new, causes = set(refs), refs[:CAUSES_NAMED]
     events: list[Event] = [Recorded(message) for message in messages]
-    floor, postings = state.floor, state.postings
+    floor, postings = state.snapshot_date, state.postings
     current = {
         outcome.key: outcome
-        for outcome in work_out(state, (*state.messages, *messages), reference)
-        if not date.min < outcome.reach <= floor
+        for outcome in derive_outcomes(state, (*state.messages, *messages), reference)
+        if not date.min < outcome.relevant_until <= floor
     }
     for key, old in postings.items():
-        if key not in current and not old.withdrawn and not date.min < old.outcome.reach <= floor:
+        if (
+            key not in current
+            and not old.withdrawn
+            and not date.min < old.outcome.relevant_until <= floor
+        ):
             entry = difference(old.outcome, None)
             events.append(Withdrawn(old.outcome, old.revision + 1, causes, entry))
     for key, outcome in current.items():
@@ -109,7 +116,7 @@ def park(
     return [*map(Recorded, messages), posted]
 
 
-def work_out(
+def derive_outcomes(
     state: Aggregate, messages: Sequence[f.Message], reference: Reference
 ) -> list[Outcome]:
     """All that follows from a subject's messages, beyond the state's floor."""
@@ -118,10 +125,10 @@ def work_out(
         case "account":
             found = kwh_bank.outcomes(standing, state.base, reference)
         case "facility":
-            found = facility.outcomes(standing, state.floor, reference)
+            found = facility.outcomes(standing, state.snapshot_date, reference)
         case _:
             found = list(shared.outcomes(state.subject, standing))
-    if state.floor == date.min:
+    if state.snapshot_date == date.min:
         found.extend(precedence.idle_retractions({each.ref: each for each in messages}))
     return found
 
@@ -132,7 +139,7 @@ def uses(state: Aggregate, reference: Reference) -> set[str]:
     return kwh_bank.uses(state.messages, reference)
 
 
-def floor_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
+def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
     """The highest floor from which the state can take these messages in."""
     parked = state.postings.get(PARKED)
     void = precedence.retracted(state.messages)
@@ -143,27 +150,27 @@ def floor_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
 
 def trimmed(state: Aggregate, at_most: date = date.max) -> Aggregate:
     """Raise the floor as far as `at_most` allows, and forget what no longer matters."""
-    floor, base = state.floor, state.base
+    floor, base = state.snapshot_date, state.base
     outcomes = state.outcomes()
     # The termination is settled from the last statement, so that one is never a floor.
-    end = next((each.end for each in outcomes if isinstance(each, Service)), None)
+    end = next((each.end for each in outcomes if isinstance(each, AccountStatus)), None)
     for outcome in outcomes:
         if isinstance(outcome, PERIODIC) and end != outcome.end and floor < outcome.end <= at_most:
             floor, base = outcome.end, outcome.books if isinstance(outcome, Statement) else None
-    if floor == state.floor:
+    if floor == state.snapshot_date:
         return state
-    kept_beyond = horizon(state, floor)
+    kept_beyond = earliest_date_to_keep(state, floor)
     return Aggregate(
         state.subject,
         state.version,
         tuple([message for message in state.messages if reach(message.data) > kept_beyond]),
-        {key: each for key, each in state.postings.items() if each.outcome.reach > floor},
+        {key: each for key, each in state.postings.items() if each.outcome.relevant_until > floor},
         floor,
         base,
     )
 
 
-def horizon(state: Aggregate, floor: date) -> date:
+def earliest_date_to_keep(state: Aggregate, floor: date) -> date:
     """How far back messages are needed: a range across the floor is judged by those it overlaps."""
     starts = [
         fact.start
@@ -181,7 +188,7 @@ def _own_refs(outcome: Outcome, among: set[f.Ref]) -> tuple[f.Ref, ...]:
     return (ref,) if ref and ref in among else ()
 
 
-def _post(old: Standing | None, new: Outcome, causes: tuple[f.Ref, ...]) -> Posted | None:
+def _post(old: LatestPosting | None, new: Outcome, causes: tuple[f.Ref, ...]) -> Posted | None:
     if old is None or old.withdrawn:
         return Posted(new, old.revision + 1 if old else 1, causes, difference(None, new))
     before = old.outcome

@@ -58,7 +58,7 @@ Posting = Posted | Withdrawn
 Event = Recorded | Posted | Withdrawn | Rejected
 
 
-def reach_of(event: Event) -> date:
+def relevant_until(event: Event) -> date:
     if isinstance(event, Recorded):
         return reach(event.message.data)
-    return date.min if isinstance(event, Rejected) else event.outcome.reach
+    return date.min if isinstance(event, Rejected) else event.outcome.relevant_until

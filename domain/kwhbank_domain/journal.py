@@ -24,17 +24,17 @@ def entry_of(outcome: o.Outcome | None) -> Entry:
             return _statement(outcome)
         case o.TrueUp():
             return _true_up(outcome)
-        case o.Service(opening_bank_wh=wh, opening_credit_cents=cents):
+        case o.AccountStatus(opening_bank_wh=wh, opening_credit_cents=cents):
             return Entry(_move(wh, "migrated", "bank"), _move(cents, "migrated", "credit"))
         case o.Remittance():
             return Entry(cents=_move(outcome.cents, "owed", "paid"))
-        case o.Placement():
+        case o.AllocationStatus():
             return Entry(_move(outcome.lapsed_wh, "allocated", "lapsed"))
         case o.Lapse():
             return Entry(_move(outcome.wh, "transferred", "lapsed"))
-        case o.Output():
+        case o.FacilityOutput():
             return Entry(_move(outcome.wh, "generated", "unshared"))
-        case o.Piece():
+        case o.AllocationShare():
             return Entry(
                 _move(outcome.wh, "unshared", "allocated" if outcome.account else "unallocated")
             )

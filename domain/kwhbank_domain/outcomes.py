@@ -131,7 +131,7 @@ class Keyed(Value, frozen=True, tag_field="kind"):
         raise NotImplementedError
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return date.max
 
 
@@ -176,7 +176,7 @@ class Statement(Keyed, frozen=True, tag="statement"):
         return "statement/" + self.end.isoformat()
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return self.end
 
 
@@ -205,7 +205,7 @@ class TrueUp(Keyed, frozen=True, tag="true_up"):
         return f"true-up/{self.cutoff if self.reason == 'year_end' else self.reason}"
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return self.cutoff + DAY if self.reason == "year_end" else date.max
 
 
@@ -217,7 +217,7 @@ class Size(Value, frozen=True):
     time: datetime
 
 
-class Service(Keyed, frozen=True, tag="service"):
+class AccountStatus(Keyed, frozen=True, tag="service"):
     """An account is open. `true_up_due_on` is unset where the next cutoff can pay nothing."""
 
     tariff: str
@@ -236,7 +236,7 @@ class Service(Keyed, frozen=True, tag="service"):
         return "service"
 
 
-class Placement(Keyed, frozen=True, tag="placement"):
+class AllocationStatus(Keyed, frozen=True, tag="placement"):
     """Where an allocation stands on its account: credited up to `period_end`, or waiting."""
 
     facility: str
@@ -254,7 +254,7 @@ class Placement(Keyed, frozen=True, tag="placement"):
         return f"placement/{self.start}/{self.end}/{self.facility}"
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return self.end
 
 
@@ -296,7 +296,7 @@ class Bill(Keyed, frozen=True, tag="bill"):
         return "bill/" + "\t".join(self.ref)
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return date.min
 
 
@@ -316,7 +316,7 @@ class Remittance(Keyed, frozen=True, tag="remittance"):
         return "remittance/" + "\t".join(self.ref)
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return date.min
 
 
@@ -334,7 +334,7 @@ class Hold(Keyed, frozen=True, tag="hold"):
         return "hold/" + ("parked" if self.code == "parked" else "\t".join(self.ref))
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return self.until
 
 
@@ -349,7 +349,7 @@ class Registration(Keyed, frozen=True, tag="registration"):
         return "registration"
 
 
-class Sharing(Keyed, frozen=True, tag="sharing"):
+class ShareSet(Keyed, frozen=True, tag="sharing"):
     """A share set in force: each account's percent."""
 
     start: date
@@ -360,7 +360,7 @@ class Sharing(Keyed, frozen=True, tag="sharing"):
         return f"sharing/{self.start}"
 
 
-class Output(Keyed, frozen=True, tag="output"):
+class FacilityOutput(Keyed, frozen=True, tag="output"):
     """What one facility read has to share out."""
 
     ref: Ref
@@ -378,11 +378,11 @@ class Output(Keyed, frozen=True, tag="output"):
         return f"output/{self.start}/{self.end}"
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return self.end
 
 
-class Piece(Keyed, frozen=True, tag="piece"):
+class AllocationShare(Keyed, frozen=True, tag="piece"):
     """One account's part of a facility's read, or with no account, the unallocated part."""
 
     start: date
@@ -400,7 +400,7 @@ class Piece(Keyed, frozen=True, tag="piece"):
         return f"piece/{self.start}/{self.end}/{self.account or ''}"
 
     @property
-    def reach(self) -> date:
+    def relevant_until(self) -> date:
         return self.end
 
 
@@ -446,17 +446,17 @@ class TariffVersion(Keyed, frozen=True, tag="tariff"):
 Outcome = (
     Statement
     | TrueUp
-    | Service
-    | Placement
+    | AccountStatus
+    | AllocationStatus
     | Transfer
     | Lapse
     | Bill
     | Remittance
     | Hold
     | Registration
-    | Sharing
-    | Output
-    | Piece
+    | ShareSet
+    | FacilityOutput
+    | AllocationShare
     | RateVersion
     | YearPrice
     | Capacity

@@ -73,7 +73,7 @@ def _cells(outcome: o.Outcome, revision: int, position: int) -> Iterator[Cells]:
             left = books.bank_wh, books.credit_cents, books.forfeited_wh, _listed(books.awaiting)
             yield t.TRUE_UPS, (outcome.reason, _day(outcome.cutoff), *left)
             yield t.PAYMENTS, _payment(outcome.payment)
-        case o.Service():
+        case o.AccountStatus():
             yield t.ACCOUNTS, _account(outcome)
         case o.Remittance():
             paid = outcome.payment, outcome.cents, _day(outcome.paid_on)
@@ -81,7 +81,7 @@ def _cells(outcome: o.Outcome, revision: int, position: int) -> Iterator[Cells]:
         case o.Bill():
             dates = _day(outcome.end), _day(outcome.issued_on), _time(outcome.time)
             yield t.BILLS, (*dates, outcome.revision, min(outcome.position or position, position))
-        case o.Placement():
+        case o.AllocationStatus():
             piece = outcome.facility, _day(outcome.start), _day(outcome.end), outcome.wh
             fate = outcome.lapsed_wh, int(outcome.direct), _day(outcome.period_end)
             clock = _day(outcome.bill_due_on), _time(outcome.time), position
@@ -94,12 +94,12 @@ def _cells(outcome: o.Outcome, revision: int, position: int) -> Iterator[Cells]:
         case o.Registration():
             size = f"{outcome.kw:f}", f"{outcome.annual_kwh:f}"
             yield t.FACILITIES, (outcome.tariff, *size, outcome.remainder_to)
-        case o.Sharing():
+        case o.ShareSet():
             yield t.SHARINGS, (_day(outcome.start), _json(outcome.percents))
-        case o.Output():
+        case o.FacilityOutput():
             wh_read = outcome.generated_wh, outcome.consumed_wh, outcome.wh
             yield t.OUTPUTS, (_day(outcome.start), _day(outcome.end), *wh_read)
-        case o.Piece():
+        case o.AllocationShare():
             days = _day(outcome.start), _day(outcome.end)
             yield t.PIECES, (outcome.account, *days, outcome.wh, f"{outcome.percent:f}")
         case o.Capacity():
@@ -154,7 +154,7 @@ def _payment(payment: o.Payment | None) -> Row | None:
     )
 
 
-def _account(service: o.Service) -> Row:
+def _account(service: o.AccountStatus) -> Row:
     return (
         service.tariff,
         _day(service.start),
@@ -179,11 +179,11 @@ def _journal(posting: Posting) -> Row:
 
 def _business_date(outcome: o.Outcome) -> date | None:
     match outcome:
-        case o.Statement() | o.Placement() | o.Output() | o.Piece():
+        case o.Statement() | o.AllocationStatus() | o.FacilityOutput() | o.AllocationShare():
             return outcome.end
         case o.TrueUp():
             return outcome.cutoff
-        case o.Service():
+        case o.AccountStatus():
             return outcome.start
         case o.Remittance():
             return outcome.paid_on

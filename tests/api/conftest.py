@@ -32,7 +32,7 @@ def filled(request, tmp_path_factory):
 
 def _filled(location):
     with Ledger.open(location) as ledger, serving(ledger) as client:
-        ingestion.take(ledger, submissions(_utility()), "test")
+        ingestion.ingest(ledger, submissions(_utility()), "test")
         yield client
 
 

@@ -50,7 +50,7 @@ def test_the_overview_does_not_net_an_overpayment_against_what_others_are_owed(l
     feed(ledger, m.rate(), m.price(2025, "0.03"), paid, m.opened("C", opening_bank_kwh="1200"))
     for name in "AB":
         feed(ledger, m.opened(name, start="2025-12-01"), m.read("2025-12", 0, 100, name))
-    ingestion.take(
+    ingestion.ingest(
         ledger, submissions([m.read("2025-02", 1, 0, "C"), m.read("2025-01", -1)]), "test"
     )
 

@@ -58,7 +58,7 @@ def test_a_period_cites_the_tariff_version_that_it_was_settled_under():
     amended = tariff_files.built_in_files()["co-3664"].replace(b"3664(b)", b"3664(b), amended")
     tariff, now = tariff_files.parse(amended, "test"), datetime(2026, 1, 1, tzinfo=UTC)
     version = tariff_files.published(tariff, date(2025, 2, 1), now, "test")
-    ingestion.take(ledger, [Received(version)], "test")
+    ingestion.ingest(ledger, [Received(version)], "test")
 
     january, february = (explain(ledger, "A", date(2025, month, 9)) for month in (1, 2))
 

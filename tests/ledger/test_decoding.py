@@ -144,7 +144,7 @@ def test_damaged_messages_are_rejected_or_settled_and_never_break_anything(case)
         ledger = settled()
         sent = [mutated(chance, line) if chance.random() < 0.25 else line for line in lines]
         batch = [decode(raw, f"line {number}") for number, raw in enumerate(sent)]
-        ingestion.take(ledger, batch, "fuzz")
+        ingestion.ingest(ledger, batch, "fuzz")
         listed = report(ledger, "exceptions")
         assert [each for each in listed if each["code"] == "parked"] == []
         # Damage can give a good message a rejected one's id, which puts that rejection right.

@@ -98,7 +98,7 @@ def test_a_retracted_read_withdraws_its_statement_and_names_the_cause():
 def test_only_what_came_through_kafka_goes_to_the_rejected_topic():
     ledger = Ledger(SQLite(None))
     for by in ("cli:pat", "kafka"):
-        ingestion.take(ledger, [decode(json.dumps(m.read("2025-01", -1)).encode(), by)], by)
+        ingestion.ingest(ledger, [decode(json.dumps(m.read("2025-01", -1)).encode(), by)], by)
     [notice] = published(ledger)
     assert (notice["subject"], notice["data"]["place"]) == ("account/A", "kafka")
 

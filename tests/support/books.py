@@ -24,7 +24,7 @@ def feed(ledger, *messages):
     """Record messages, none of which may be rejected, and bring the reports up to date."""
     decoded = submissions(messages)
     assert [each.detail for each in decoded if hasattr(each, "detail")] == []
-    ingestion.take(ledger, decoded, "test")
+    ingestion.ingest(ledger, decoded, "test")
     return ledger
 
 

@@ -25,7 +25,7 @@ def settle_under(text, *messages):
 def publish(ledger, text, start=tariff_files.ALWAYS):
     tariff = tariff_files.parse(text.encode(), "test")
     message = tariff_files.published(tariff, start, datetime(2026, 1, 1, tzinfo=UTC), "test")
-    ingestion.take(ledger, [Received(message)], "test")
+    ingestion.ingest(ledger, [Received(message)], "test")
     return ledger
 
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.terms import Terms, breach, no_allocations, no_bank
-from kwhbank_domain.outcomes import Adjustment, Allocation, Hold, Lapse, Outcome, Placement
+from kwhbank_domain.outcomes import Adjustment, Allocation, AllocationStatus, Hold, Lapse, Outcome
 from kwhbank_domain.reach import hold
 from kwhbank_domain.tariff.limits import output_finding
 from kwhbank_domain.tariff.reference import Reference
@@ -43,7 +43,7 @@ def place(
     return inflows
 
 
-def unplaced(messages: Sequence[f.Message]) -> Iterator[Placement]:
+def unplaced(messages: Sequence[f.Message]) -> Iterator[AllocationStatus]:
     """Allocations to an account that is not open all wait."""
     for message in messages:
         if isinstance(message.data, Allocated):
@@ -85,10 +85,10 @@ def _placement(
     lapsed_wh: int = 0,
     period_end: date | None = None,
     bill_due_on: date | None = None,
-) -> Placement:
+) -> AllocationStatus:
     direct = isinstance(fact, f.AllocationCredited)
     whole = fact.facility, fact.start, fact.end, to_wh(fact.kwh), message.time
-    return Placement(*whole, direct, lapsed_wh, period_end, bill_due_on)
+    return AllocationStatus(*whole, direct, lapsed_wh, period_end, bill_due_on)
 
 
 def _refuse(message: f.Message, fact: Allocated, tariff: Tariff, terms: Terms) -> Hold | None:

@@ -9,7 +9,16 @@ from kwhbank_domain.account.periods import line_up
 from kwhbank_domain.account.settlement import true_ups
 from kwhbank_domain.account.settlement.statements import settle
 from kwhbank_domain.account.terms import Terms, terms_of
-from kwhbank_domain.outcomes import DAY, Bill, Books, Hold, Outcome, Remittance, Service, Transfer
+from kwhbank_domain.outcomes import (
+    DAY,
+    AccountStatus,
+    Bill,
+    Books,
+    Hold,
+    Outcome,
+    Remittance,
+    Transfer,
+)
 from kwhbank_domain.reach import ALONE, hold
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.units import to_cents, to_wh
@@ -86,11 +95,11 @@ def _opening_books(terms: Terms, reference: Reference) -> Books:
     )
 
 
-def _service(books: Books, terms: Terms, reference: Reference) -> Service:
+def _service(books: Books, terms: Terms, reference: Reference) -> AccountStatus:
     opening, ending = terms.opening, terms.ending
     upcoming = books.next_cutoff <= terms.end
     pays = upcoming and true_ups.year_end_can_pay(books, terms, reference)
-    return Service(
+    return AccountStatus(
         opening.tariff,
         opening.start,
         books.next_cutoff if upcoming else None,

@@ -15,7 +15,7 @@ from kwhbank_domain.units import Value
 MeterChange = f.MeterAdded | f.MeterReplaced | f.MeterRemoved | f.RateChanged
 
 
-class Stint(Value, frozen=True):
+class MeterInstallation(Value, frozen=True):
     """One physical meter's days of service."""
 
     meter: str
@@ -24,10 +24,10 @@ class Stint(Value, frozen=True):
     ends_period: bool | None = None
 
 
-class Point(Value, frozen=True):
+class ServicePoint(Value, frozen=True):
     """A place that is metered. Across a swap, old and new meter count as one."""
 
-    stints: tuple[Stint, ...]
+    installations: tuple[MeterInstallation, ...]
     schedules: tuple[tuple[date, str], ...]
 
     def schedule(self, day: date) -> str:
@@ -39,7 +39,7 @@ class Point(Value, frozen=True):
 
 def points_of(
     opening: f.AccountOpened, changes: Sequence[f.Message], tariff: Tariff
-) -> tuple[list[Point], list[Hold]]:
+) -> tuple[list[ServicePoint], list[Hold]]:
     """The designated meter's point and then the additional ones, and the changes held."""
     points = [_point(opening)]
     if not changes:
@@ -61,7 +61,7 @@ def points_of(
                 obstacle = "unknown_meter", f"meter {change.meter} is not on the account", None
             case f.RateChanged():
                 obstacle, point = None, points[place[change.meter]]
-                since = max(change.start, point.stints[0].start)
+                since = max(change.start, point.installations[0].start)
                 schedules = (*point.schedules, (since, change.rate_schedule))
                 points[place[change.meter]] = replace(point, schedules=schedules)
             case f.MeterReplaced() | f.MeterRemoved():
@@ -69,7 +69,7 @@ def points_of(
                 obstacle = _refuse_exit(change, points[index], index == 0, place)
                 if obstacle is None:
                     points[index] = _after_exit(points[index], change)
-                    place[points[index].stints[-1].meter] = index
+                    place[points[index].installations[-1].meter] = index
         if obstacle:
             holds.append(hold(message, *obstacle))
     return points, holds
@@ -93,8 +93,10 @@ def _in_order(message: f.Message, replaced: dict[tuple[str, date], str]) -> tupl
     raise TypeError(f"{message.type} does not concern meters")
 
 
-def _point(fact: f.AccountOpened | f.MeterAdded) -> Point:
-    return Point((Stint(fact.meter, fact.start),), ((fact.start, fact.rate_schedule),))
+def _point(fact: f.AccountOpened | f.MeterAdded) -> ServicePoint:
+    return ServicePoint(
+        (MeterInstallation(fact.meter, fact.start),), ((fact.start, fact.rate_schedule),)
+    )
 
 
 def _refuse_addition(
@@ -119,10 +121,13 @@ def _refuse_addition(
 
 
 def _refuse_exit(
-    change: f.MeterReplaced | f.MeterRemoved, point: Point, designated: bool, known: dict[str, int]
+    change: f.MeterReplaced | f.MeterRemoved,
+    point: ServicePoint,
+    designated: bool,
+    known: dict[str, int],
 ) -> Obstacle | None:
-    stint = point.stints[-1]
-    if stint.meter != change.meter or not stint.start <= change.on < stint.end:
+    installation = point.installations[-1]
+    if installation.meter != change.meter or not installation.start <= change.on < installation.end:
         return "unknown_meter", f"meter {change.meter} is not in service on {change.on}", None
     if isinstance(change, f.MeterRemoved):
         if designated:
@@ -132,9 +137,11 @@ def _refuse_exit(
     return None
 
 
-def _after_exit(point: Point, change: f.MeterReplaced | f.MeterRemoved) -> Point:
-    *earlier, last = point.stints
+def _after_exit(point: ServicePoint, change: f.MeterReplaced | f.MeterRemoved) -> ServicePoint:
+    *earlier, last = point.installations
     if isinstance(change, f.MeterRemoved):
-        return replace(point, stints=(*earlier, replace(last, end=change.on)))
+        return replace(point, installations=(*earlier, replace(last, end=change.on)))
     old = replace(last, end=change.on, ends_period=change.ends_period)
-    return replace(point, stints=(*earlier, old, Stint(change.new_meter, change.on)))
+    return replace(
+        point, installations=(*earlier, old, MeterInstallation(change.new_meter, change.on))
+    )

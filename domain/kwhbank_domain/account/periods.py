@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.account.meters import Point, Stint
+from kwhbank_domain.account.meters import MeterInstallation, ServicePoint
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.outcomes import DAY, Hold
 from kwhbank_domain.reach import hold
@@ -81,49 +81,49 @@ def line_up(
 
 def _period_end(terms: Terms, reads: Reads, start: date) -> tuple[date | None, str]:
     """The designated meter's read sets the dates. Else, name the read that is missing."""
-    for stint in terms.points[0].stints:
-        if stint.end <= start or stint.end == stint.start:
+    for installation in terms.points[0].installations:
+        if installation.end <= start or installation.end == installation.start:
             continue
-        since = max(start, stint.start)
-        found = reads.get((stint.meter, since)) or reads.get((stint.meter, start))
+        since = max(start, installation.start)
+        found = reads.get((installation.meter, since)) or reads.get((installation.meter, start))
         if found is None or found[0].end > terms.end or found[0].end <= since:
-            return None, f"a read of meter {stint.meter} from {since}"
+            return None, f"a read of meter {installation.meter} from {since}"
         end = found[0].end
-        if end != stint.end or end == terms.end or _ends_period(stint, found[0]):
+        if end != installation.end or end == terms.end or _ends_period(installation, found[0]):
             return end, ""
     raise ValueError("the designated meter has left the account")
 
 
-def _ends_period(stint: Stint, last: f.MeterRead) -> bool:
-    if stint.ends_period is None:
+def _ends_period(installation: MeterInstallation, last: f.MeterRead) -> bool:
+    if installation.ends_period is None:
         return (last.end - last.start).days >= FULL_PERIOD_DAYS
-    return stint.ends_period
+    return installation.ends_period
 
 
 def _reads_of(
-    points: list[Point], reads: Reads, start: date, end: date
-) -> tuple[list[tuple[Point, list[Read]]], str]:
+    points: list[ServicePoint], reads: Reads, start: date, end: date
+) -> tuple[list[tuple[ServicePoint, list[Read]]], str]:
     """Each point's reads for a period. Beside a swap, a read may start or end at the swap."""
     found = []
     for point in points:
         own = []
-        for stint in point.stints:
-            since, until = max(start, stint.start), min(end, stint.end)
+        for installation in point.installations:
+            since, until = max(start, installation.start), min(end, installation.end)
             if since >= until:
                 continue
-            read = reads.get((stint.meter, start))
-            if read is None and stint is not point.stints[0]:
-                read = reads.get((stint.meter, since))
-            ends = (end,) if stint is point.stints[-1] else (end, until)
+            read = reads.get((installation.meter, start))
+            if read is None and installation is not point.installations[0]:
+                read = reads.get((installation.meter, since))
+            ends = (end,) if installation is point.installations[-1] else (end, until)
             if read is None or read[0].end not in ends:
-                return [], f"a read of meter {stint.meter} from {start} to {end}"
+                return [], f"a read of meter {installation.meter} from {start} to {end}"
             own.append(read)
         if own:
             found.append((point, own))
     return found, ""
 
 
-def _usage(point: Point, own: list[Read], end: date, reference: Reference) -> Usage:
+def _usage(point: ServicePoint, own: list[Read], end: date, reference: Reference) -> Usage:
     delivered: dict[str, int] = {}
     received: dict[str, int] = {}
     produced_wh = demand_kw = None
@@ -179,7 +179,11 @@ def _mismatches(usage: Usage, own: list[Read]) -> Iterator[Hold]:
 
 
 def _held(read: f.MeterRead, message: f.Message, terms: Terms, through: date, missing: str) -> Hold:
-    if all(stint.meter != read.meter for point in terms.points for stint in point.stints):
+    if all(
+        installation.meter != read.meter
+        for point in terms.points
+        for installation in point.installations
+    ):
         return hold(message, "unknown_meter", f"meter {read.meter} is not on the account")
     if read.start < terms.opening.start:
         return hold(message, "before_start", f"the account starts on {terms.opening.start}")

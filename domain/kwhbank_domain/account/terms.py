@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.account.meters import MeterChange, Point, points_of
+from kwhbank_domain.account.meters import MeterChange, ServicePoint, points_of
 from kwhbank_domain.outcomes import Hold, Size
 from kwhbank_domain.reach import hold
 from kwhbank_domain.tariff.limits import Finding, Profile, breaches
@@ -22,7 +22,7 @@ class Ending(Value, frozen=True):
 class Terms(Value, frozen=True):
     opening: f.AccountOpened
     profiles: list[tuple[date, Profile, datetime]]  # in order of date
-    points: list[Point]
+    points: list[ServicePoint]
     elections: list[f.ElectionMade]  # in order of date
     ending: Ending | None
 
@@ -41,7 +41,7 @@ class Terms(Value, frozen=True):
         return earlier[-1] if earlier else None
 
     def aggregated(self, before: date) -> bool:
-        return any(point.stints[0].start < before for point in self.points[1:])
+        return any(point.installations[0].start < before for point in self.points[1:])
 
     def sizes(self) -> tuple[Size, ...]:
         sizes: list[Size] = []

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.terms import breach, no_allocations, unknown_tariff
-from kwhbank_domain.outcomes import Outcome, Output, Piece, Registration, Sharing
+from kwhbank_domain.outcomes import AllocationShare, FacilityOutput, Outcome, Registration, ShareSet
 from kwhbank_domain.reach import hold
 from kwhbank_domain.tariff.limits import Finding, output_finding
 from kwhbank_domain.tariff.reference import Reference
@@ -15,7 +15,7 @@ from kwhbank_domain.tariff.rules import Allocations
 from kwhbank_domain.units import apportion, plain, to_wh
 
 BREACHES_NAMED = 5
-ShareSet = tuple[f.SharesSet, datetime]
+DatedShares = tuple[f.SharesSet, datetime]
 
 
 def outcomes(messages: Sequence[f.Message], floor: date, reference: Reference) -> list[Outcome]:
@@ -34,7 +34,7 @@ def outcomes(messages: Sequence[f.Message], floor: date, reference: Reference) -
 
     kw, annual_kwh = plain(facility.kw), plain(facility.annual_kwh)
     found: list[Outcome] = [Registration(tariff.id, kw, annual_kwh, facility.remainder_to)]
-    sets: list[ShareSet] = []
+    sets: list[DatedShares] = []
     for message in messages:
         if isinstance(fact := message.data, f.SharesSet):
             rule = reference.tariff(tariff.id, fact.start).tariff.allocations
@@ -43,13 +43,13 @@ def outcomes(messages: Sequence[f.Message], floor: date, reference: Reference) -
             else:
                 sets.append((fact, message.time))
                 percents = sorted((share.account, plain(share.percent)) for share in fact.shares)
-                found.append(Sharing(fact.start, dict(percents)))
+                found.append(ShareSet(fact.start, dict(percents)))
     sets.sort(key=lambda each: each[0].start)
     reads = [(m.data, m) for m in messages if isinstance(m.data, f.FacilityRead)]
     for read, message in sorted(reads, key=lambda each: each[0].start):
         if read.end > floor:
             wh = to_wh(read.generated_kwh), to_wh(read.consumed_kwh)
-            found.append(output := Output(message.ref, read.start, read.end, *wh))
+            found.append(output := FacilityOutput(message.ref, read.start, read.end, *wh))
             found.extend(_pieces(output, message.time, sets, facility))
     return found
 
@@ -79,8 +79,8 @@ def _breaches(
 
 
 def _pieces(
-    output: Output, time: datetime, sets: list[ShareSet], facility: f.FacilityRegistered
-) -> Iterator[Piece]:
+    output: FacilityOutput, time: datetime, sets: list[DatedShares], facility: f.FacilityRegistered
+) -> Iterator[AllocationShare]:
     """Cut the read where a share set starts, by days, and split each part by percent."""
     cuts = [shares.start for shares, _ in sets if output.start < shares.start < output.end]
     spans = list(pairwise([output.start, *cuts, output.end]))
@@ -95,7 +95,7 @@ def _pieces(
         }
         for account, (wh, percent) in _split(part_wh, shares, facility.remainder_to).items():
             if wh:
-                yield Piece(
+                yield AllocationShare(
                     start,
                     end,
                     account,

@@ -5,13 +5,13 @@ from hashlib import sha256
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.events import Posting, Withdrawn
-from kwhbank_domain.outcomes import Piece, Transfer
+from kwhbank_domain.outcomes import AllocationShare, Transfer
 
 
-def delivery(subject: str, posting: Posting) -> f.Message | None:
+def forwarded_message(subject: str, posting: Posting) -> f.Message | None:
     """The message that a posting sends on. Its id is the same however often it is sent."""
     outcome, origin, revision = posting.outcome, f.name_of(subject), posting.revision
-    if not isinstance(outcome, Piece | Transfer) or outcome.account is None:
+    if not isinstance(outcome, AllocationShare | Transfer) or outcome.account is None:
         return None
     kwh = f.ZERO if isinstance(posting, Withdrawn) else Decimal(outcome.wh).scaleb(-3)
     fact: f.Fact

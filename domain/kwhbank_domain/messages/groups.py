@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.aggregate import Aggregate, decide, evolve, floor_for, trimmed
+from kwhbank_domain.aggregate import Aggregate, decide, evolve, snapshot_date_for, trimmed
 from kwhbank_domain.events import Event
 from kwhbank_domain.reach import touches
 from kwhbank_domain.tariff.reference import Reference
@@ -13,7 +13,7 @@ from kwhbank_domain.tariff.reference import Reference
 MESSAGES_PER_STEP = 12
 
 
-def take_in(
+def decide_many(
     state: Aggregate, messages: Sequence[f.Message], reference: Reference
 ) -> tuple[list[Event], Aggregate]:
     """The events, and the state after them. The state's floor must suit all the messages.
@@ -27,8 +27,10 @@ def take_in(
     events, working, done = [], state, 0
     while done < len(messages):
         run = _run(messages, done, 1 + len(working.messages) // MESSAGES_PER_STEP)
-        floor = floor_for(working, run)
-        working = trimmed(working if working.floor <= floor else evolve(state, events), floor)
+        floor = snapshot_date_for(working, run)
+        working = trimmed(
+            working if working.snapshot_date <= floor else evolve(state, events), floor
+        )
         decided = decide(working, run, reference)
         working = evolve(working, decided)
         events += decided

@@ -9,7 +9,7 @@ from kwhbank.store import codec
 from kwhbank.store.codec import Logged
 from kwhbank_domain import facts as f
 from kwhbank_domain.events import Posting, Recorded
-from kwhbank_domain.messages.forwarding import delivery
+from kwhbank_domain.messages.forwarding import forwarded_message
 from kwhbank_projections.sql import Row, Session, table
 
 _COLUMNS = "identity position:int stream version:int target digest:bytes"
@@ -28,7 +28,7 @@ def gather(work: Session, streams: list[Stream]) -> None:
     sent, arrived = [], []
     for logged in (each for stream in streams for each in stream.events):
         event = logged.event
-        if isinstance(event, Posting) and (message := delivery(logged.stream, event)):
+        if isinstance(event, Posting) and (message := forwarded_message(logged.stream, event)):
             sent.append(_row(logged, message))
         elif isinstance(event, Recorded) and _is_delivery(event.message):
             arrived.append(_row(logged, event.message))

@@ -17,7 +17,7 @@ from kwhbank.contracts.cloud_events import printable
 from kwhbank.errors import Refused
 from kwhbank.store import codec
 from kwhbank.store.schema import EVENTS
-from kwhbank_domain.events import reach_of
+from kwhbank_domain.events import relevant_until
 from kwhbank_domain.facts import kind_of
 from kwhbank_domain.tariff.reference import KINDS
 from kwhbank_projections.sql import Row, Session
@@ -98,7 +98,7 @@ def _row(event: Exported) -> Row:
     logged = streams.decoded(event.position, stream, event.version, state)
     if not isinstance(logged, Fault):
         with suppress(OverflowError):
-            reach = reach_of(logged.event).isoformat()
+            reach = relevant_until(logged.event).isoformat()
         identity = codec.identity_of(stream, logged.event)
     stored = event.topic, state, bytes.fromhex(event.hash)
     return event.position, stream, event.version, *stored, reach, identity

@@ -38,11 +38,11 @@ class Settler:
         self._behind, self._parked = Tally(), Tally()
         self._pending = {
             stream.name: [
-                (each.position, floor)
+                (each.position, snapshot_date)
                 for each in stream.events
                 if each.position > propagated
                 and isinstance(each.event, Posting)
-                and (floor := affects_from(each.event.outcome))
+                and (snapshot_date := affects_from(each.event.outcome))
             ]
             for stream in shared
         }
@@ -55,14 +55,16 @@ class Settler:
             self._parked.add(stream.name)
             return
         try:
-            outcomes = aggregate.work_out(Aggregate(stream.name), state.messages, self.reference)
+            outcomes = aggregate.derive_outcomes(
+                Aggregate(stream.name), state.messages, self.reference
+            )
             due = {outcome.key: outcome for outcome in outcomes}
             differing = [] if due == posted else _differing(posted, due)
         except Exception as error:  # one subject's fault must not hide the others'
             self._failed(stream, state, error)
             return
-        floor = self._pending_floor(stream, state) if differing else None
-        if wrong := [each.key for each in differing if not _may_change(each, floor)]:
+        snapshot_date = self._pending_floor(stream, state) if differing else None
+        if wrong := [each.key for each in differing if not _may_change(each, snapshot_date)]:
             self._verdict.add(_earliest(stream, wrong, posted, due))
         elif differing:
             self._behind.add(stream.name)
@@ -93,15 +95,19 @@ class Settler:
         began = stream.events[0].position
         used = aggregate.uses(state, self.reference)
         changes = (change for name in used for change in self._pending.get(name, ()))
-        return min((floor for position, floor in changes if position > began), default=None)
+        return min(
+            (snapshot_date for position, snapshot_date in changes if position > began), default=None
+        )
 
 
 def _differing(posted: dict[str, Outcome], due: dict[str, Outcome]) -> list[Outcome]:
     return [each for key, each in (posted | due).items() if posted.get(key) != due.get(key)]
 
 
-def _may_change(outcome: Outcome, floor: date | None) -> bool:
-    return floor is not None and (floor == date.min or outcome.reach > floor)
+def _may_change(outcome: Outcome, snapshot_date: date | None) -> bool:
+    return snapshot_date is not None and (
+        snapshot_date == date.min or outcome.relevant_until > snapshot_date
+    )
 
 
 def _earliest(

@@ -79,15 +79,15 @@ def _listed(state: Aggregate, reference: Reference) -> str:
 
 
 def _is_trimmed_from(stored: Aggregate, whole: Aggregate) -> bool:
-    """A snapshot holds all that matters above its floor, and may keep more of the same stream."""
-    least = aggregate.trimmed(whole, stored.floor)
+    """A snapshot holds all that matters after its snapshot date, and may keep more of the same stream."""
+    least = aggregate.trimmed(whole, stored.snapshot_date)
     if stored == least:
         return True
     kept = {message.ref: message for message in stored.messages}
     recorded = {message.ref: message for message in whole.messages}
     return (
         (stored.subject, stored.version) == (least.subject, least.version)
-        and (stored.floor, stored.base) == (least.floor, least.base)
+        and (stored.snapshot_date, stored.base) == (least.snapshot_date, least.base)
         and len(kept) == len(stored.messages)
         and all(message.ref in kept for message in least.messages)
         and kept.items() <= recorded.items()

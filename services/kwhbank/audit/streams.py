@@ -14,7 +14,7 @@ from kwhbank.store import codec, snapshots
 from kwhbank.store.codec import Logged
 from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import Aggregate
-from kwhbank_domain.events import Posted, Posting, Recorded, Rejected, Withdrawn, reach_of
+from kwhbank_domain.events import Posted, Posting, Recorded, Rejected, Withdrawn, relevant_until
 from kwhbank_domain.journal import difference
 from kwhbank_domain.messages.validation import Invalid, validate
 from kwhbank_domain.outcomes import Outcome, Statement
@@ -98,7 +98,7 @@ def _bad_columns(logged: Logged, stored: Row) -> str | None:
     event = logged.event
     implied = (
         codec.topic_of(event),
-        reach_of(event).isoformat(),
+        relevant_until(event).isoformat(),
         codec.identity_of(logged.stream, event),
     )
     if stored == implied:

@@ -34,6 +34,6 @@ def close(cutoff: date, dry_run: bool, form: str) -> None:
             position = ledger.log.head(session)
         ready = (each for each in year_end.waiting(ledger, cutoff) if each["status"] == "ready")
         requests = (year_end.request(each["account"], cutoff, position) for each in ready)
-        tally = ingestion.take(ledger, requests, sender())
+        tally = ingestion.ingest(ledger, requests, sender())
         note(f"True-ups requested for {cutoff}: {tally['recorded'] + tally['held']}")
     show(year_end.waiting(ledger, cutoff), form, year_end.FIELDS, LAYOUT)

@@ -70,7 +70,7 @@ def record(ledger: Ledger, submissions: Iterable[Submission]) -> Counter[str]:
             if result.outcome == "rejected" and (rejected := rejected + 1) <= REJECTIONS_SHOWN:
                 note(f"{result.place}: {result.detail} ({result.code})")
 
-    tally = ingestion.take(ledger, submissions, sender(), name_rejections)
+    tally = ingestion.ingest(ledger, submissions, sender(), name_rejections)
     if rejected > REJECTIONS_SHOWN:
         note(f"and {rejected - REJECTIONS_SHOWN:,} more")
     return tally

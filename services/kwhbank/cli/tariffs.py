@@ -73,5 +73,5 @@ def add(file: Path, start: date | None, restate: bool) -> None:
                 f"the ledger has a different {tariff.id}: give --from DATE for a new version, or "
                 "--restate to settle its accounts' past again"
             )
-    ingestion.take(ledger, [Received(message)], sender())
+    ingestion.ingest(ledger, [Received(message)], sender())
     click.echo(f"Recorded {tariff.id}, version {message.id}.")

@@ -43,7 +43,7 @@ def account(visit: Visit) -> Context:
         balances, payments = report(reports.BALANCES), report(reports.PAYMENTS)
         statements = part_of(visit, "statements", report(reports.STATEMENTS), PERIODS)
         adjustments = [] if when.as_of else report(reports.ADJUSTMENTS)
-    placements = (each.outcome for each in evidence.standing(o.Placement))
+    placements = (each.outcome for each in evidence.standing(o.AllocationStatus))
     return audit | {
         "account": name,
         "balance": balances[0] if balances else None,

@@ -48,7 +48,7 @@ def build(ledger: Ledger) -> int:
             | {"type": name, "subject": subject, "data": data}
             for _, name, subject, data in some
         )
-        ingestion.take(ledger, (decode(json.encode(each), "demo") for each in events), "demo")
+        ingestion.ingest(ledger, (decode(json.encode(each), "demo") for each in events), "demo")
 
     for day in sorted({draft[0] for draft in drafts}):
         send(day, [draft for draft in drafts if draft[0] == day])

@@ -103,7 +103,7 @@ class Evidence:
             fact = self._recorded[ref][0].data if ref in self._recorded else None
             if isinstance(fact, f.AllocationDelivered):
                 key = f"piece/{fact.start}/{fact.end}/{self.account}"
-                for each in self._posted(f"facility/{fact.facility}", o.Piece, fact.end):
+                for each in self._posted(f"facility/{fact.facility}", o.AllocationShare, fact.end):
                     if (each.outcome.key, each.posting.revision) == (key, fact.revision):
                         refs += each.posting.causes
             refs.append(ref)
@@ -140,7 +140,7 @@ class Evidence:
 
     def cite_shares(self, facility: str, day: date, position: int) -> list[Citation]:
         """The message behind the share set in force on a day."""
-        sharing = self._in_force(facility, o.Sharing, position, lambda it: it.start, day)
+        sharing = self._in_force(facility, o.ShareSet, position, lambda it: it.start, day)
         for each in self._events(facility, ["recorded.shares.set.v1"]):
             if sharing and each.position < position and isinstance(each.event, Recorded):
                 fact = each.event.message.data

@@ -100,7 +100,7 @@ def _allocation(
     identity = taken.facility, taken.start, taken.end
     placement = next(
         each.outcome
-        for each in evidence.standing(o.Placement)
+        for each in evidence.standing(o.AllocationStatus)
         if (each.outcome.facility, each.outcome.start, each.outcome.end) == identity
     )
     label = f"From {taken.facility}, {taken.start} to {taken.end}"
@@ -121,16 +121,16 @@ def _allocation(
 
 
 def _share(
-    evidence: Evidence, placed: o.Placement, label: str, position: int
+    evidence: Evidence, placed: o.AllocationStatus, label: str, position: int
 ) -> tuple[list[Figure], list[Citation]]:
     """Trace a piece to the facility's read, as they stood when the period was posted."""
     subject, mine = f"facility/{placed.facility}", (evidence.account, placed.start, placed.wh)
-    for piece in evidence.before(position, subject, o.Piece, placed.end):
+    for piece in evidence.before(position, subject, o.AllocationShare, placed.end):
         if (piece.account, piece.start, piece.wh) == mine:
             break
     else:
         return [energy(label, placed.wh)], []
-    outputs = evidence.before(position, subject, o.Output)
+    outputs = evidence.before(position, subject, o.FacilityOutput)
     output = next(each for each in outputs if each.start <= piece.start < each.end)
     days, all_days = (piece.end - piece.start).days, (output.end - output.start).days
     part = f" x {days}/{all_days} days" if days != all_days else ""

@@ -65,7 +65,7 @@ def _key(evidence: Evidence, payment_id: str) -> str:
 
 def _counts(evidence: Evidence, found: Found[o.Keyed]) -> bool:
     it = found.outcome
-    return (it.cutoff if isinstance(it, o.TrueUp) else it.reach) <= evidence.as_of
+    return (it.cutoff if isinstance(it, o.TrueUp) else it.relevant_until) <= evidence.as_of
 
 
 def _no_such(evidence: Evidence, payment_id: str) -> Refused:

@@ -10,7 +10,7 @@ from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Event, Recorded, Rejected, Withdrawn
 
 # The others change as a matter of course: an allocation is credited, the next cutoff moves on.
-_RESTATABLE = (o.Statement, o.TrueUp, o.Output, o.Piece, o.Transfer)
+_RESTATABLE = (o.Statement, o.TrueUp, o.FacilityOutput, o.AllocationShare, o.Transfer)
 
 
 def action_of(event: Event) -> str:
@@ -114,11 +114,11 @@ def _outcome_summary(it: o.Outcome) -> str:
             return f"Period to {it.end}: {kwh(it.billed_wh)} kWh billed, {left}"
         case o.TrueUp():
             return f"{title_of(it)}: {fate(it)}"
-        case o.Service():
+        case o.AccountStatus():
             ends = f" to {it.end}" if it.end else ""
             upcoming = f", next true-up {it.next_cutoff}" if it.next_cutoff else ""
             return f"In service from {it.start}{ends}{upcoming}"
-        case o.Placement():
+        case o.AllocationStatus():
             state = f"credited in the period to {it.period_end}" if it.period_end else "waiting"
             lapsed = f", {kwh(it.lapsed_wh)} kWh lapsed" if it.lapsed_wh else ""
             taken = f"{kwh(it.wh - it.lapsed_wh)} kWh from {it.facility}"
@@ -135,11 +135,11 @@ def _outcome_summary(it: o.Outcome) -> str:
             return f"Held: {id} from {source}: {it.detail}"
         case o.Registration():
             return f"In service under {it.tariff}"
-        case o.Sharing():
+        case o.ShareSet():
             return f"{counted(len(it.percents), 'share')} in force from {it.start}"
-        case o.Output():
+        case o.FacilityOutput():
             return f"{kwh(it.wh)} kWh to share out, {it.start} to {it.end}"
-        case o.Piece():
+        case o.AllocationShare():
             whose = f"to {it.account}" if it.account else "unallocated"
             return f"{kwh(it.wh)} kWh {whose} ({number(it.percent)}%), {it.start} to {it.end}"
         case o.RateVersion():

@@ -91,7 +91,7 @@ def _cite_ground(evidence: Evidence, found: Found[o.TrueUp]) -> list[Citation]:
             case f.TrueUpRequested():
                 return it.reason == "year_end" and fact.cutoff == it.cutoff
             case f.ElectionMade():
-                return it.basis == "election" and fact.elected_on < it.reach
+                return it.basis == "election" and fact.elected_on < it.relevant_until
             case f.MeterAdded():
                 return it.basis == "aggregation" and fact.start <= it.cutoff
             case f.AccountOpened() | f.AccountChanged():

@@ -15,12 +15,14 @@ from kwhbank.store.schema import PROJECTIONS, counter
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.aggregate import CAUSES_NAMED
 from kwhbank_domain.events import Posting
-from kwhbank_domain.messages.forwarding import delivery
+from kwhbank_domain.messages.forwarding import forwarded_message
 from kwhbank_domain.tariff.reference import affects_from
 from kwhbank_projections.projector import project
 
 PROPAGATION = "follower/propagation"
-PROPAGATED = codec.posting_topics(o.Piece, o.Transfer, o.RateVersion, o.YearPrice, o.TariffVersion)
+PROPAGATED = codec.posting_topics(
+    o.AllocationShare, o.Transfer, o.RateVersion, o.YearPrice, o.TariffVersion
+)
 PROJECTED = [*codec.posting_topics(*o.Keyed.__subclasses__()), "rejected.v1"]
 PROPAGATION_PAGE = 20_000  # most events are not for this follower, and are not fetched
 REFRESHED_AT_ONCE = 400  # accounts, each of which may have years of periods restated
@@ -77,7 +79,9 @@ def propagate_next(ledger: Ledger) -> tuple[int, int] | None:
     # delivery has the same identity. So only the last batch need carry the position.
     for refresh in _refreshes(ledger, page.events):
         made = ledger.record([], BY, refresh=refresh).position
-    sent = (delivery(e.stream, e.event) for e in page.events if isinstance(e.event, Posting))
+    sent = (
+        forwarded_message(e.stream, e.event) for e in page.events if isinstance(e.event, Posting)
+    )
     deliveries = sorted(filter(None, sent), key=lambda message: message.subject)
     batches = [deliveries[at : at + BATCH] for at in range(0, len(deliveries), BATCH)] or [[]]
     with suppress(Conflict):
@@ -93,8 +97,8 @@ def _refreshes(ledger: Ledger, events: Sequence[Logged]) -> Iterator[dict[str, R
     """Batches of the subjects that use some changed reference data."""
     changed: dict[str, list[Refresh]] = {}
     for each in events:
-        if isinstance(each.event, Posting) and (floor := affects_from(each.event.outcome)):
-            changed.setdefault(each.stream, []).append(Refresh(floor, each.event.causes))
+        if isinstance(each.event, Posting) and (snapshot_date := affects_from(each.event.outcome)):
+            changed.setdefault(each.stream, []).append(Refresh(snapshot_date, each.event.causes))
     merged = {subject: _merged(changes) for subject, changes in changed.items()}
     after = ""
     while merged:
@@ -110,4 +114,4 @@ def _refreshes(ledger: Ledger, events: Sequence[Logged]) -> Iterator[dict[str, R
 
 def _merged(changes: Sequence[Refresh]) -> Refresh:
     causes = dict.fromkeys(cause for change in changes for cause in change.causes)
-    return Refresh(min(change.floor for change in changes), tuple(causes)[:CAUSES_NAMED])
+    return Refresh(min(change.snapshot_date for change in changes), tuple(causes)[:CAUSES_NAMED])

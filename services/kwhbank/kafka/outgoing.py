@@ -66,7 +66,7 @@ def _owed_before(log: Log, events: Sequence[Logged]) -> Owed:
         for each in reversed(events)
         if isinstance(each.event, Posting) and not getattr(each.event, "carried", False)
     }
-    revised = {key: each.outcome.reach for key, each in first.items() if each.revision > 1}
+    revised = {key: each.outcome.relevant_until for key, each in first.items() if each.revision > 1}
     streams, owed = sorted({stream for stream, _ in revised}), Owed()
     for at in range(0, len(streams), ACCOUNTS_AT_ONCE):
         with log.database.session() as session:

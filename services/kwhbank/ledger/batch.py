@@ -16,7 +16,7 @@ from kwhbank_domain import aggregate
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.events import Event, Posted, Recorded, Rejected, Withdrawn
 from kwhbank_domain.facts import Message, Ref, kind_of
-from kwhbank_domain.messages.groups import take_in
+from kwhbank_domain.messages.groups import decide_many
 from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.tariff.reference import KINDS, Reference, reference_from
 from kwhbank_projections.sql import Session
@@ -37,9 +37,9 @@ class Result(Struct, frozen=True, gc=False):
 
 
 class Refresh(Struct, frozen=True):
-    """Work a subject out again from a floor, because reference data changed."""
+    """Work a subject out again from a snapshot date, because reference data changed."""
 
-    floor: date
+    snapshot_date: date
     causes: tuple[Ref, ...]
 
 
@@ -65,7 +65,7 @@ class Batch:
     def run(
         self, submissions: Sequence[Submission], refresh: Mapping[str, Refresh]
     ) -> list[Result]:
-        verdicts, fresh = self._sort_out(submissions)
+        verdicts, fresh = self._deduplicate(submissions)
         shared = {each: fresh.pop(each) for each in list(fresh) if kind_of(each) in KINDS}
         if shared:  # first, so that the batch's accounts are settled on them
             states = self.edition.states | self._decide(shared, {})
@@ -74,7 +74,7 @@ class Batch:
             self._decide(fresh, refresh)
         return [self._result(each) if isinstance(each, Received) else each for each in verdicts]
 
-    def _sort_out(
+    def _deduplicate(
         self, submissions: Sequence[Submission]
     ) -> tuple[list[Received | Result], dict[str, list[Message]]]:
         """Answer duplicates and rejections, and group the new messages by subject."""
@@ -131,11 +131,11 @@ class Batch:
         latest = snapshots.load(self._session, list({**fresh, **refresh}))
         ready, late = [], {}
         for subject, (state, _) in latest.items():
-            floor = aggregate.floor_for(state, fresh.get(subject, ()))
+            snapshot_date = aggregate.snapshot_date_for(state, fresh.get(subject, ()))
             if subject in refresh:
-                floor = min(floor, refresh[subject].floor)
-            if floor < state.floor:
-                late[subject] = floor
+                snapshot_date = min(snapshot_date, refresh[subject].snapshot_date)
+            if snapshot_date < state.snapshot_date:
+                late[subject] = snapshot_date
             else:
                 ready.append(state)
         shared = {}
@@ -160,7 +160,7 @@ class Batch:
                 events = aggregate.decide(state, messages, self.edition.reference, causes)
                 after = aggregate.evolve(state, events)
             else:
-                events, after = take_in(state, messages, self.edition.reference)
+                events, after = decide_many(state, messages, self.edition.reference)
         except Exception as error:  # one account's fault must not stop the others
             logger.error("%s is parked: %r", state.subject, error)
             events = aggregate.park(state, messages, causes, repr(error)[:300])

@@ -13,7 +13,7 @@ from kwhbank_domain.facts import RESERVED_SOURCES, BillIssued, kind_of
 BATCH_BYTES = 16 * 1024 * 1024
 
 
-def take(
+def ingest(
     ledger: Ledger,
     submissions: Iterable[Submission],
     by: str,

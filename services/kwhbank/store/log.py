@@ -10,7 +10,7 @@ from kwhbank.store import codec
 from kwhbank.store.codec import Envelope, Logged
 from kwhbank.store.database import Database
 from kwhbank.store.schema import COUNTERS, EVENTS, SNAPSHOTS, counter
-from kwhbank_domain.events import Event, Recorded, reach_of
+from kwhbank_domain.events import Event, Recorded, relevant_until
 from kwhbank_projections.sql import Row, Session
 
 PAGE = 4000
@@ -54,7 +54,7 @@ class Commit:
                 codec.encode(Envelope(self.at, self.by, event, more)),
             )
             head = codec.chained(head, stream, version, topic, state)
-            reach, identity = reach_of(event).isoformat(), codec.identity_of(stream, event)
+            reach, identity = relevant_until(event).isoformat(), codec.identity_of(stream, event)
             self.events.append((stream, version, topic, state, head, reach, identity))
             self.topics.add(topic)
         return head

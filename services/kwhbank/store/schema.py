@@ -16,7 +16,7 @@ EVENTS = table(
     "originator_id originator_version",
     "identity",
 )
-# Each aggregate's state above its floor, and the reference subjects that it uses.
+# Each aggregate's state after its snapshot date, and the reference subjects that it uses.
 SNAPSHOTS = table("snapshots", "stream hash:bytes uses state:bytes", "stream")
 # The format versions, the edition of the reference data, and each follower's position.
 COUNTERS = table("counters", "name value:int", "name")

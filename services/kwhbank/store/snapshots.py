@@ -53,23 +53,25 @@ def users(session: Session, after: str, size: int) -> list[tuple[str, list[str]]
 
 
 def rewound(
-    log: Log, session: Session, floors: Mapping[str, date], latest: Mapping[str, Snapshot]
+    log: Log, session: Session, snapshot_dates: Mapping[str, date], latest: Mapping[str, Snapshot]
 ) -> Iterator[Aggregate]:
-    """Load subjects again, each with its floor at or below a date."""
-    whole = [subject for subject, floor in floors.items() if floor == date.min]
+    """Load subjects again, each with its snapshot date at or below a date."""
+    whole = [
+        subject for subject, snapshot_date in snapshot_dates.items() if snapshot_date == date.min
+    ]
     by_start = defaultdict(list)
-    for subject, floor in floors.items():
-        if floor > date.min:
-            by_start[(floor - LOOK_BACK).replace(day=1)].append(subject)
+    for subject, snapshot_date in snapshot_dates.items():
+        if snapshot_date > date.min:
+            by_start[(snapshot_date - LOOK_BACK).replace(day=1)].append(subject)
     for start, subjects in by_start.items():
         for subject, events in _streams(log, session, subjects, start):
-            state = aggregate.trimmed(replay(subject, events), floors[subject])
-            if aggregate.horizon(state, state.floor) >= start:
+            state = aggregate.trimmed(replay(subject, events), snapshot_dates[subject])
+            if aggregate.earliest_date_to_keep(state, state.snapshot_date) >= start:
                 yield replace(state, version=latest[subject].state.version)
             else:
                 whole.append(subject)
     for subject, events in _streams(log, session, whole, date.min):
-        yield aggregate.trimmed(replay(subject, events), floors[subject])
+        yield aggregate.trimmed(replay(subject, events), snapshot_dates[subject])
 
 
 def _streams(

@@ -146,7 +146,7 @@ def test_of_messages_that_share_an_identity_the_first_to_arrive_stands():
     ledger = settle(opened(), first)
     again, other = first | {"time": NOON}, read("2025-01", 200) | {"id": first["id"]}
 
-    tally = ingestion.take(ledger, submissions([again, other]), "test")
+    tally = ingestion.ingest(ledger, submissions([again, other]), "test")
 
     assert (tally["duplicate"], tally["rejected"]) == (1, 1)
     assert statements(ledger, "billed_kwh revision") == [(100, 1)]

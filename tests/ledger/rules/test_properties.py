@@ -93,10 +93,12 @@ def test_stored_state_equals_a_replay_from_nothing(in_order, jumbled):
         assert len(names) > 10
         for name in names:
             replayed, snapshot = snapshots.replay(name, streams[name]), stored[name].state
-            afresh = aggregate.work_out(Aggregate(name), replayed.messages, ledger.reference())
+            afresh = aggregate.derive_outcomes(
+                Aggregate(name), replayed.messages, ledger.reference()
+            )
 
             assert by_key(replayed.outcomes()) == by_key(afresh)
-            trimmed = aggregate.trimmed(replayed, snapshot.floor)
+            trimmed = aggregate.trimmed(replayed, snapshot.snapshot_date)
             assert (snapshot.version, snapshot.base) == (trimmed.version, trimmed.base)
             assert by_key(trimmed.outcomes()).items() <= by_key(snapshot.outcomes()).items()
             assert by_key(snapshot.outcomes()).items() <= by_key(afresh).items()

@@ -112,7 +112,7 @@ def test_a_tariff_file_saved_on_windows_is_the_same_tariff(encoding):
 
 def test_no_code_in_the_domain_knows_a_tariff_by_its_id():
     ids = re.compile("|".join(tariff_files.built_in_files()))
-    sources = list(Path(kwhbank_domain.__file__).parent.glob("*.py"))
+    sources = list(Path(kwhbank_domain.__file__).parent.rglob("*.py"))
 
     assert sources
     assert [path.name for path in sources if ids.search(path.read_text())] == []
