@@ -4,7 +4,8 @@ import zipfile
 import openpyxl
 import pytest
 
-from kwhbank.importers import files, spool
+from kwhbank.importers import spool
+from kwhbank.importers.files import documents
 from tests.importers.support import IN_DENVER, channel, feed, hourly, local_times, table
 
 TABLE = "start,end,net kWh\n2025-01-01,2025-02-01,5\n"
@@ -51,9 +52,9 @@ def test_a_file_past_a_limit_or_of_the_wrong_kind_is_refused_whole(read, cause):
     ids=["plain", "zipped"],
 )
 def test_the_limits_on_size_hold_at_their_edge(read, monkeypatch, limit, content):
-    monkeypatch.setattr(files, limit, len(TABLE))
+    monkeypatch.setattr(documents, limit, len(TABLE))
     assert read(content, *IN_DENVER).status == 0
-    monkeypatch.setattr(files, limit, len(TABLE) - 1)
+    monkeypatch.setattr(documents, limit, len(TABLE) - 1)
     assert "limit" in read(content, *IN_DENVER).said
 
 

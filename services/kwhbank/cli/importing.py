@@ -12,7 +12,7 @@ from kwhbank.cli.options import Name, database_option, note, open_ledger
 from kwhbank.cli.progress import progress
 
 if TYPE_CHECKING:
-    from kwhbank.importers.time_of_use import Schedule
+    from kwhbank.importers.periods.time_of_use import Schedule
 
 _ASSUMPTIONS = (
     ("month-first", "day-first"),
@@ -56,7 +56,7 @@ def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | 
 
 
 def _schedule(_: click.Context, __: click.Parameter, path: Path | None) -> "Schedule | None":
-    from kwhbank.importers.time_of_use import load_schedule
+    from kwhbank.importers.periods.time_of_use import load_schedule
 
     try:
         return None if path is None else load_schedule(path)

@@ -7,7 +7,7 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from kwhbank.contracts.cloud_events import printable
-from kwhbank.importers.time_of_use import Schedule
+from kwhbank.importers.periods.time_of_use import Schedule
 
 MAX_REMARKS = 1_000
 

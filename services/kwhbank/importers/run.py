@@ -11,10 +11,10 @@ from functools import cache, partial
 import msgspec
 
 from kwhbank.contracts.cloud_events import Received, cloud_event
-from kwhbank.importers.history import History, Lookup
 from kwhbank.importers.job import Draft, Job, Refusal, at, quoted
-from kwhbank.importers.meters import tallies_of
-from kwhbank.importers.reads import drafts_of, with_rate_periods
+from kwhbank.importers.messages.history import History, Lookup
+from kwhbank.importers.messages.reads import drafts_of, with_rate_periods
+from kwhbank.importers.periods.meters import tallies_of
 from kwhbank.importers.sources import read_path
 from kwhbank.importers.spool import Series, Spool
 from kwhbank_domain.facts import RatePublished

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from kwhbank.importers.files import DAMAGE, Document, documents, kind_of
-from kwhbank.importers.green_button import read_green_button
+from kwhbank.importers.feeds.green_button import read_green_button
+from kwhbank.importers.files.documents import DAMAGE, Document, documents, kind_of
+from kwhbank.importers.files.sheets import delimited, workbook
 from kwhbank.importers.job import Draft, Job, Refusal, quoted
-from kwhbank.importers.sheets import delimited, workbook
 from kwhbank.importers.spool import Series, Spool
-from kwhbank.importers.tables import MAX_TITLE_ROWS, has_header, read_sheet
+from kwhbank.importers.tables.walk import MAX_TITLE_ROWS, has_header, read_sheet
 
 _Found = tuple[list[Series], list[Draft]]
 

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from kwhbank.importers.channels import Channel, merged
 from kwhbank.importers.job import Job, Refusal, at
-from kwhbank.importers.registers import Span
+from kwhbank.importers.periods.channels import Channel, merged
+from kwhbank.importers.periods.registers import Span
 
 # Spans by kind (delivered, received, produced or demand) and time-of-use period.
 Flows = dict[tuple[str, str], list[Span]]

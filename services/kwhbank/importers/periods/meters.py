@@ -2,14 +2,14 @@
 
 from datetime import date
 
-from kwhbank.importers.channels import Channel, channels_of, is_billing
-from kwhbank.importers.clocks import Clock, clock_of, clock_shown_by
-from kwhbank.importers.flows import flows_of
 from kwhbank.importers.job import Job, Refusal
-from kwhbank.importers.periods import Tally, billing_tallies, interval_tallies
-from kwhbank.importers.rivals import without_rivals
+from kwhbank.importers.periods.channels import Channel, channels_of, is_billing
+from kwhbank.importers.periods.clocks import Clock, clock_of, clock_shown_by
+from kwhbank.importers.periods.duplicate_channels import without_rivals
+from kwhbank.importers.periods.flows import flows_of
+from kwhbank.importers.periods.tallies import Tally, billing_tallies, interval_tallies
+from kwhbank.importers.periods.timeline import completed, in_utc
 from kwhbank.importers.spool import Series, Spool, SpooledRow
-from kwhbank.importers.timeline import completed, in_utc
 
 
 def tallies_of(meter: list[Series], cuts: set[date], spool: Spool, job: Job) -> list[Tally]:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from functools import partial
 from operator import itemgetter
 
-from kwhbank.importers.cells import Memo, clean, is_estimate, mentions_estimate
-from kwhbank.importers.choice import choose, meaning_of
-from kwhbank.importers.columns import ENERGY, TIMES, Column, direction_of
-from kwhbank.importers.conventions import Conventions
+from kwhbank.importers.cells.numbers import UNITS
+from kwhbank.importers.cells.text import Memo, clean, is_estimate, mentions_estimate
+from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Job, quoted
-from kwhbank.importers.numbers import UNITS
-from kwhbank.importers.row_times import RowTimes
-from kwhbank.importers.sheets import Sheet
 from kwhbank.importers.spool import Form, Series, Spool
-from kwhbank.importers.values import label_in, number_in
+from kwhbank.importers.tables.column_choice import choose, meaning_of
+from kwhbank.importers.tables.columns import ENERGY, TIMES, Column, direction_of
+from kwhbank.importers.tables.conventions import Conventions
+from kwhbank.importers.tables.row_times import RowTimes
+from kwhbank.importers.tables.values import label_in, number_in
 
 _NUMBERS = ENERGY | {"multiplier", "dials", "demand", "check"}
 _TOTAL = re.compile(r"(.* |sub-?)?totals?( for .*)?:?", re.IGNORECASE)

@@ -8,12 +8,12 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 from operator import itemgetter
 
-from kwhbank.importers.clocks import Clock
-from kwhbank.importers.dates import HOUR, date_of, seconds_of
-from kwhbank.importers.flows import Flows
+from kwhbank.importers.cells.dates import HOUR, date_of, seconds_of
 from kwhbank.importers.job import Job, Refusal, at
-from kwhbank.importers.registers import Span
-from kwhbank.importers.time_of_use import Schedule
+from kwhbank.importers.periods.clocks import Clock
+from kwhbank.importers.periods.flows import Flows
+from kwhbank.importers.periods.registers import Span
+from kwhbank.importers.periods.time_of_use import Schedule
 
 DIRECTIONS = ("delivered", "received")
 _IS_ESTIMATE = itemgetter(3)

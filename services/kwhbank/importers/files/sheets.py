@@ -11,7 +11,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from kwhbank.importers.files import Document, text_of
+from kwhbank.importers.files.documents import Document, text_of
 from kwhbank.importers.job import Refusal
 
 MAX_LINE_CHARACTERS = 65_536

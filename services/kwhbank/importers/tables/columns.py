@@ -7,7 +7,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from kwhbank.importers.cells import clean
+from kwhbank.importers.cells.text import clean
 from kwhbank.importers.spool import Role
 
 _SPELLINGS = (

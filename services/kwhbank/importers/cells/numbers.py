@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from decimal import ROUND_HALF_UP, Decimal
 
-from kwhbank.importers.cells import clean
+from kwhbank.importers.cells.text import clean
 from kwhbank.importers.job import Refusal, quoted
 
 # Energy is counted in millionths of a Wh until a period is added up, and only then rounded.

@@ -7,11 +7,11 @@ from contextlib import closing
 from functools import cache
 from itertools import pairwise
 
-from kwhbank.importers.cells import clean
-from kwhbank.importers.dates import DAY, date_of, is_day_first, numeric_dates
+from kwhbank.importers.cells.dates import DAY, date_of, is_day_first, numeric_dates
+from kwhbank.importers.cells.numbers import decimal_mark
+from kwhbank.importers.cells.text import clean
+from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Job, Refusal
-from kwhbank.importers.numbers import decimal_mark
-from kwhbank.importers.sheets import Sheet
 from kwhbank.importers.spool import SpooledRow
 
 _ENOUGH_DATES = 40

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from kwhbank.importers.cells import clean, identifier, yes_or_no
-from kwhbank.importers.columns import words_of
-from kwhbank.importers.conventions import Conventions
-from kwhbank.importers.dates import date_of, parse_moment
+from kwhbank.importers.cells.dates import date_of, parse_moment
+from kwhbank.importers.cells.numbers import parse_number
+from kwhbank.importers.cells.text import clean, identifier, yes_or_no
+from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Draft, Job, Refusal, at, quoted
-from kwhbank.importers.numbers import parse_number
-from kwhbank.importers.sheets import Sheet
+from kwhbank.importers.tables.columns import words_of
+from kwhbank.importers.tables.conventions import Conventions
 
 _OPENING = "((opening|starting|beginning|initial) )?"
 FIELDS = {

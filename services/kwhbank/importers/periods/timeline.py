@@ -4,9 +4,9 @@ from collections import Counter
 from itertools import pairwise
 from statistics import median_low
 
-from kwhbank.importers.clocks import Clock
-from kwhbank.importers.dates import DAY, date_of, seconds_of
+from kwhbank.importers.cells.dates import DAY, date_of, seconds_of
 from kwhbank.importers.job import Job, Refusal, at
+from kwhbank.importers.periods.clocks import Clock
 from kwhbank.importers.spool import Form, SpooledRow
 
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from kwhbank.importers.columns import ENERGY, Column, direction_of
+from kwhbank.importers.cells.numbers import UNITS, is_number
 from kwhbank.importers.job import Refusal, quoted
-from kwhbank.importers.numbers import UNITS, is_number
 from kwhbank.importers.spool import Role
+from kwhbank.importers.tables.columns import ENERGY, Column, direction_of
 
 Chosen = dict[int, Column]
 

@@ -6,12 +6,12 @@ from decimal import Decimal
 from fractions import Fraction
 from zoneinfo import ZoneInfo
 
-from kwhbank.importers import espi
-from kwhbank.importers.dates import DAY, HOUR, YEARS, date_of
-from kwhbank.importers.espi import Entry
-from kwhbank.importers.files import Document
+from kwhbank.importers.cells.dates import DAY, HOUR, YEARS, date_of
+from kwhbank.importers.cells.numbers import WH, scaled
+from kwhbank.importers.feeds import espi
+from kwhbank.importers.feeds.espi import Entry
+from kwhbank.importers.files.documents import Document
 from kwhbank.importers.job import Job, Refusal, at, quoted
-from kwhbank.importers.numbers import WH, scaled
 from kwhbank.importers.spool import Form, Role, Series, Spool
 
 MAX_RESOURCES = 100_000

@@ -3,8 +3,8 @@
 from decimal import Decimal
 from itertools import pairwise
 
+from kwhbank.importers.cells.numbers import KWH
 from kwhbank.importers.job import Job, Refusal, at
-from kwhbank.importers.numbers import KWH
 from kwhbank.importers.spool import Form, Role, SpooledRow
 
 # start, end, energy, estimated, line, file. The energy is None where it is in doubt.

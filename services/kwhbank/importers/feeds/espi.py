@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from kwhbank.importers.files import Document, text_of
+from kwhbank.importers.files.documents import Document, text_of
 from kwhbank.importers.job import Refusal
 
 MAX_DEPTH = 50

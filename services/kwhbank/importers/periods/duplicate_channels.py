@@ -3,11 +3,11 @@
 from dataclasses import replace
 from itertools import pairwise, permutations
 
-from kwhbank.importers.channels import Channel
-from kwhbank.importers.columns import ENERGY, recognise
+from kwhbank.importers.cells.numbers import KWH
 from kwhbank.importers.job import Job, Refusal
-from kwhbank.importers.numbers import KWH
+from kwhbank.importers.periods.channels import Channel
 from kwhbank.importers.spool import Role
+from kwhbank.importers.tables.columns import ENERGY, recognise
 
 _ROUNDING = KWH // 100
 

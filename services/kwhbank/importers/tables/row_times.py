@@ -5,10 +5,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter
 
-from kwhbank.importers.cells import MAX_REMEMBERED, Memo
-from kwhbank.importers.choice import Chosen
-from kwhbank.importers.dates import DAY, HOUR, RANGE, Moment, date_of, parse_moment, parse_month
+from kwhbank.importers.cells.dates import (
+    DAY,
+    HOUR,
+    RANGE,
+    Moment,
+    date_of,
+    parse_moment,
+    parse_month,
+)
+from kwhbank.importers.cells.text import MAX_REMEMBERED, Memo
 from kwhbank.importers.job import Refusal, quoted
+from kwhbank.importers.tables.column_choice import Chosen
 
 Times = tuple[int | None, int | None, bool]
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from kwhbank.importers.cells import identifier
-from kwhbank.importers.columns import ENERGY, Column, direction_of, unit_of
+from kwhbank.importers.cells.numbers import KWH, UNITS, parse_number, scaled
+from kwhbank.importers.cells.text import identifier
 from kwhbank.importers.job import quoted
-from kwhbank.importers.numbers import KWH, UNITS, parse_number, scaled
 from kwhbank.importers.spool import Form
+from kwhbank.importers.tables.columns import ENERGY, Column, direction_of, unit_of
 
 
 def label_in(kind: str, text: str) -> dict[str, str]:

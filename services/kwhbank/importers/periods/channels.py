@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-from kwhbank.importers.columns import ENERGY
-from kwhbank.importers.dates import DAY, HOUR
+from kwhbank.importers.cells.dates import DAY, HOUR
+from kwhbank.importers.cells.numbers import KWH
 from kwhbank.importers.job import Job, Refusal, at
-from kwhbank.importers.numbers import KWH
-from kwhbank.importers.registers import FACTORS, Span, register_spans
+from kwhbank.importers.periods.registers import FACTORS, Span, register_spans
 from kwhbank.importers.spool import Form, Role, SpooledRow
+from kwhbank.importers.tables.columns import ENERGY
 
 # Under this average, the same numbers in Wh would be less than any house draws.
 _SURELY_KWH_BELOW_KW = 20

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from contextlib import closing
 from itertools import islice
 
-from kwhbank.importers.account_table import AccountTable, account_header_in
-from kwhbank.importers.cells import clean, identifier
-from kwhbank.importers.columns import ENERGY, Column, recognise, unit_of
-from kwhbank.importers.conventions import ends_are_inclusive
-from kwhbank.importers.dates import DAY
-from kwhbank.importers.headers import header_in, stacked
+from kwhbank.importers.cells.dates import DAY
+from kwhbank.importers.cells.numbers import is_number
+from kwhbank.importers.cells.text import clean, identifier
+from kwhbank.importers.files.sheets import MAX_COLUMNS, Sheet
 from kwhbank.importers.job import Draft, Job, Refusal, at
-from kwhbank.importers.numbers import is_number
-from kwhbank.importers.read_table import ReadTable
-from kwhbank.importers.sheets import MAX_COLUMNS, Sheet
 from kwhbank.importers.spool import Form, Series, Spool
+from kwhbank.importers.tables.columns import ENERGY, Column, recognise, unit_of
+from kwhbank.importers.tables.conventions import ends_are_inclusive
+from kwhbank.importers.tables.headers import header_in, stacked
+from kwhbank.importers.tables.message_table import AccountTable, account_header_in
+from kwhbank.importers.tables.read_table import ReadTable
 
 MAX_TITLE_ROWS = 100
 MAX_HEADERS = 50

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from kwhbank.importers.cells import clean
-from kwhbank.importers.columns import ENERGY, TIMES, Column, recognise
+from kwhbank.importers.cells.text import clean
 from kwhbank.importers.job import Job, Refusal, quoted
 from kwhbank.importers.spool import Role
+from kwhbank.importers.tables.columns import ENERGY, TIMES, Column, recognise
 
 
 def header_in(cells: Sequence[str], job: Job) -> list[Column] | None:

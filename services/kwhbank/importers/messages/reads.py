@@ -6,11 +6,11 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
-from kwhbank.importers.columns import same_name
-from kwhbank.importers.history import History
+from kwhbank.importers.cells.numbers import KWH, WH
 from kwhbank.importers.job import Draft, Job
-from kwhbank.importers.numbers import KWH, WH
-from kwhbank.importers.periods import DIRECTIONS, Tally
+from kwhbank.importers.messages.history import History
+from kwhbank.importers.periods.tallies import DIRECTIONS, Tally
+from kwhbank.importers.tables.columns import same_name
 from kwhbank_domain.facts import MeterAdded
 from kwhbank_domain.units import kwh_text
 

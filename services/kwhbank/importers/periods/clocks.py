@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from kwhbank.importers.dates import DAY, HOUR
+from kwhbank.importers.cells.dates import DAY, HOUR
 
 # Every zone of the United States that changes its clocks does so at the same local times.
 _ANY_US_ZONE = ZoneInfo("America/Denver")

@@ -1,0 +1,1 @@
+"""What one cell says: text, a number, a date or a time."""

@@ -1,0 +1,1 @@
+"""Meter data in formats that are not tables."""

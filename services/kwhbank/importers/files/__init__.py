@@ -1,0 +1,1 @@
+"""Opens what the user gave, and turns text and workbooks into rows of cells."""

@@ -1,0 +1,1 @@
+"""Adds up one meter's rows into billing periods."""
