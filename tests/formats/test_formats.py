@@ -6,17 +6,16 @@ from pathlib import Path
 
 import pytest
 
-from kwhbank.store.schema import FORMAT
 from tests.support.command import Command
 from tests.support.messages import read
 
 HERE = Path(__file__).parent
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=sorted(folder.name for folder in HERE.glob("[0-9]*")))
 def stored(request, tmp_path):
     """A folder with that format's ledger, its export and seal, and the books that it had."""
-    for file in (HERE / str(request.param)).iterdir():
+    for file in (HERE / request.param).iterdir():
         content = lzma.decompress(file.read_bytes()) if file.suffix == ".xz" else file.read_bytes()
         (tmp_path / file.name.removesuffix(".xz")).write_bytes(content)
     return tmp_path

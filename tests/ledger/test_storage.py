@@ -48,7 +48,7 @@ def test_a_correction_only_appends_and_names_its_cause(ledger):
 
 
 def test_a_newer_format_is_refused_and_left_alone(ledger, location):
-    sql(ledger, "UPDATE counters SET value = 2 WHERE name = 'format'")
+    sql(ledger, "UPDATE counters SET value = value + 1 WHERE name = 'format'")
     assert "upgrade kwhbank" in Command(location).ingest(rate(), status=1).stderr
     assert sql(ledger, "SELECT count(*) FROM stored_events") == [(0,)]
 
@@ -83,6 +83,23 @@ def test_rebuild_recreates_the_reports_and_the_snapshots(ledger, location):
 
     assert books(ledger) == books(settled(*case("shared-off-site")))
     assert books(feed(ledger, late)) == books(settled(*case("shared-off-site"), late))
+
+
+def test_offsets_are_committed_with_their_batch_and_never_fall(ledger, monkeypatch):
+    def stored():
+        return sql(ledger, "SELECT value FROM counters WHERE name = 'kafka/0'")
+
+    batch = submissions([rate()])
+    ledger.record(batch, "test", offsets={"kafka/0": 5})
+    ledger.record(batch, "test", offsets={"kafka/0": 3})
+    assert stored() == [(5,)]
+    list(ledger.record_each([batch], "test", lambda batch: {"kafka/0": 6}))  # only a duplicate
+    assert stored() == [(6,)]
+
+    monkeypatch.setattr(ledger.database, "lock_log", lambda session: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        ledger.record(submissions([opened()]), "test", offsets={"kafka/0": 7})
+    assert stored() == [(6,)]
 
 
 def test_a_dry_run_gives_the_outcomes_and_stores_nothing(ledger):

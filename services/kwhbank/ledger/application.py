@@ -73,22 +73,31 @@ class Ledger:
         dry_run: bool = False,
         refresh: Mapping[str, Refresh] | None = None,
         advance: Advance | None = None,
+        offsets: Mapping[str, int] | None = None,
     ) -> Receipt:
         """Store a batch in one transaction, as sent by `by`. Sending it again is always safe.
 
         `refresh` and `advance` are for propagation, which commits its position with its work.
+        `offsets` are counters that say how far a consumer has read. They are committed with the
+        batch, even if it makes no events, and are only ever raised.
         """
-        decide = partial(self._decide, submissions, by, refresh or {}, advance)
+        decide = partial(self._decide, submissions, by, refresh or {}, advance, offsets or {})
         if not dry_run:
             return self._store(decide(), decide, advance)
         with self.database.session() as session:
             head = self.log.head(session)
         return Receipt(decide().results, head, set())
 
-    def record_each(self, batches: Iterable[Sequence[Submission]], by: str) -> Iterator[Receipt]:
+    def record_each(
+        self,
+        batches: Iterable[Sequence[Submission]],
+        by: str,
+        offsets: Callable[[Sequence[Submission]], Mapping[str, int]] = lambda batch: {},
+    ) -> Iterator[Receipt]:
         """Like `record` for each batch in turn, deciding one while the database stores the last.
 
         A decision that turns out to be stale conflicts and is made again, as with any two writers.
+        `offsets` is called once for each batch, in order, and gives the offsets to commit with it.
         """
         with ThreadPoolExecutor(1) as writer:
             storing: Future[Receipt] | None = None
@@ -98,7 +107,7 @@ class Ledger:
                 if storing and _depends(subjects, before):
                     yield storing.result()
                     storing = None
-                decide = partial(self._decide, batch, by, {}, None)
+                decide = partial(self._decide, batch, by, {}, None, offsets(batch))
                 decision = decide()
                 if storing:
                     yield storing.result()
@@ -129,6 +138,7 @@ class Ledger:
         by: str,
         refresh: Mapping[str, Refresh],
         advance: Advance | None,
+        offsets: Mapping[str, int],
     ) -> Decision:
         with self.database.session() as session:
             if advance and schema.counter(session, advance.follower) != advance.start:
@@ -137,6 +147,7 @@ class Ledger:
             tariffs = self._missing_tariffs(edition)
             batch = Batch(self.log, session, edition, by)
             results = batch.run([*tariffs, *submissions], refresh)[len(tariffs) :]
+        batch.commit.offsets = offsets
         return Decision(results, batch.commit, edition.number, batch.edition is not edition)
 
     def _store(

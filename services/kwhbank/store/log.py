@@ -1,6 +1,6 @@
 """The event log: append in batches, read by stream or by position, and follow."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from time import perf_counter
@@ -40,6 +40,7 @@ class Commit:
         self.events: list[Row] = []
         self.snapshots: list[Row] = []
         self.topics: set[str] = set()
+        self.offsets: Mapping[str, int] = {}  # how far a consumer has read, by counter name
 
     def add(self, stream: str, version: int, head: bytes, events: Sequence[Event]) -> bytes:
         """Add events after a stream's `version` and hash. Returns the stream's new hash."""
@@ -76,6 +77,7 @@ class Log:
         with self.database.session(write=True) as session:
             if advance:
                 self.advance(session, advance)
+            self.raise_offsets(session, commit.offsets)
             if not commit.events:
                 return self.head(session)
             session.upsert(SNAPSHOTS, sorted(commit.snapshots))
@@ -90,6 +92,15 @@ class Log:
             session.insert(EVENTS, rows)
         self.locked_seconds += perf_counter() - locked_at
         return head + len(rows)
+
+    def raise_offsets(self, session: Session, offsets: Mapping[str, int]) -> None:
+        """An offset never falls, since a consumer that has lost its partition may commit late."""
+        sql = (
+            "INSERT INTO counters VALUES (?, ?) ON CONFLICT (name) "
+            "DO UPDATE SET value = excluded.value WHERE counters.value < excluded.value"
+        )
+        for name, offset in sorted(offsets.items()):
+            session.execute(sql, name, offset)
 
     def head(self, session: Session) -> int:
         return int(session.rows("SELECT max(notification_id) FROM stored_events")[0][0] or 0)

@@ -5,7 +5,7 @@ from kwhbank.store.database import Database
 from kwhbank_projections import tables, views
 from kwhbank_projections.sql import Session, table
 
-FORMAT = 1
+FORMAT = 2
 
 # The first five columns are the `eventsourcing` library's. `identity` is the message inbox.
 EVENTS = table(
@@ -20,7 +20,11 @@ EVENTS = table(
 SNAPSHOTS = table("snapshots", "stream hash:bytes uses state:bytes", "stream")
 # The format versions, the edition of the reference data, and each follower's position.
 COUNTERS = table("counters", "name value:int", "name")
-TOKENS = table("tokens", "name digest roles created_at revoked_at", "digest")
+TOKENS = table(
+    "tokens", "name digest roles created_at revoked_at sources types expires_on sender", "digest"
+)
+# The columns that each format added, at the end of their tables. They are null in older rows.
+ADDED_COLUMNS = {2: [(TOKENS, name) for name in ("sources", "types", "expires_on", "sender")]}
 
 PROJECTIONS = "follower/projections"
 
@@ -39,7 +43,17 @@ def prepare(database: Database) -> None:
                 database.create(session, each)
             database.protect_log(session)
             session.insert(COUNTERS, [("format", FORMAT), ("edition", 0)])
-        create_projections(database, session)
+        _migrate(database, session)
+        if not _is_current(database, session):
+            create_projections(database, session)
+
+
+def _migrate(database: Database, session: Session) -> None:
+    for number in range(counter(session, "format") + 1, FORMAT + 1):
+        for each, column in ADDED_COLUMNS[number]:
+            kind = database.types[each.columns[column]]
+            session.execute(f"ALTER TABLE {each.name} ADD COLUMN {column} {kind}")
+    session.upsert(COUNTERS, [("format", FORMAT)])
 
 
 def create_projections(database: Database, session: Session) -> None:
@@ -81,4 +95,5 @@ def _is_current(database: Database, session: Session) -> bool:
             f"database {database.name} has format {stored}.{projected}, and this kwhbank reads up "
             f"to {FORMAT}.{tables.VERSION}: upgrade kwhbank to open it"
         )
-    return projected == tables.VERSION and present >= {each.name for each in tables.TABLES}
+    has_tables = present >= {each.name for each in tables.TABLES}
+    return (stored, projected) == (FORMAT, tables.VERSION) and has_tables

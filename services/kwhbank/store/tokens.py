@@ -45,7 +45,7 @@ def create(ledger: Ledger, name: str, roles: Iterable[str]) -> str:
         ledger.database.lock_schema(session)  # two commands at once must not both get the name
         if session.rows("SELECT 1 FROM tokens WHERE name = ? AND revoked_at IS NULL", name):
             raise Refused(f"there is a token named {name} already: revoke it, or use another name")
-        session.insert(TOKENS, [(name, _digest(secret), listed, _now(), None)])
+        session.insert(TOKENS, [(name, _digest(secret), listed, _now(), *[None] * 5)])
     return secret
 
 
