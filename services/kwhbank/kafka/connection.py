@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import threading
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -79,12 +79,12 @@ async def ping(admin: AIOKafkaAdminClient) -> None:
         await admin.describe_topics([])
 
 
-@asynccontextmanager
-async def connected(
-    settings: Settings, logger: Any = None, *, consumer_only: bool = False
-) -> AsyncIterator[KafkaBroker]:
-    """A FastStream broker. Use it within `reached`."""
-    broker = KafkaBroker(
+def create_broker(
+    settings: Settings, middlewares: Sequence[Any] = (), *, consumer_only: bool = False
+) -> KafkaBroker:
+    logger = logging.getLogger("faststream")
+    logger.setLevel(logging.ERROR)  # below that, it logs every batch
+    return KafkaBroker(
         settings.servers,
         security=_security(settings),
         client_id=CLIENT,
@@ -95,16 +95,23 @@ async def connected(
         linger_ms=5,
         max_batch_size=256 * 1024,
         max_request_size=RECORD_BYTES,
-        apply_types=False,
+        serializer=None,  # records are decoded one by one, so that a bad one fails alone
         id_generator=str,  # no correlation id: a CloudEvent has its own
         consumer_only=consumer_only,
+        middlewares=middlewares,
         logger=logger,
     )
+
+
+@asynccontextmanager
+async def connected(settings: Settings) -> AsyncIterator[KafkaBroker]:
+    """A broker for a command that only sends. Use it within `reached`."""
+    broker = create_broker(settings)
     try:
         await broker.connect()
         yield broker
     finally:
-        with suppress(Exception):  # what is unsent or uncommitted by now is done again later
+        with suppress(Exception):  # by now all is sent, or has failed with its own error
             await asyncio.wait_for(broker.stop(), CLOSE_SECONDS)
 
 
@@ -113,11 +120,11 @@ async def send(broker: KafkaBroker, records: Iterable[Outgoing]) -> None:
     acknowledgements = []
     try:
         for topic, key, value in records:  # `publish_batch` sends all keys to one partition
-            acknowledgements.append(
-                await broker.publish(
-                    value, topic, key=key and key.encode(), headers=STRUCTURED, no_confirm=True
-                )
+            sending = await broker.publish(
+                value, topic, key=key and key.encode(), headers=STRUCTURED, no_confirm=True
             )
+            if sending is not None:  # FastStream's broker in memory has delivered it already
+                acknowledgements.append(sending)
         for each in acknowledgements:
             if not each.done():  # an idempotent producer would go on trying for ever
                 await asyncio.wait_for(each, REQUEST_SECONDS)

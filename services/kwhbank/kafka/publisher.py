@@ -8,46 +8,65 @@ import asyncio
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import cast
 
+from faststream import FastStream
+from faststream.kafka import KafkaBroker
 from msgspec import json
 
 from kwhbank.contracts import notices
 from kwhbank.errors import Conflict, Unreachable
-from kwhbank.kafka import outgoing
-from kwhbank.kafka.connection import Outgoing, connected, ping, reached, send
+from kwhbank.kafka import app, outgoing
+from kwhbank.kafka.app import CHECK_SECONDS, POLL_SECONDS, Admin, Attempt, Worker
+from kwhbank.kafka.connection import Outgoing, ping, send
 from kwhbank.kafka.settings import PUBLISHER, Settings
 from kwhbank.ledger import Ledger
-from kwhbank.runtime.workers import POLL_SECONDS, Worker
 from kwhbank.store.log import Advance, Log
 
 TURN = "turn/publisher"  # a counter: when the turn in hand runs out, in milliseconds
 TURN_MS = 10_000
-CHECK_SECONDS = 1
 
 _encode = json.Encoder().encode
 
 
 def publish(ledger: Ledger, settings: Settings, worker: Worker) -> None:
-    asyncio.run(_follow(ledger.log, settings, worker))
+    asyncio.run(app.run(create_app(ledger.log, settings, worker), worker))
 
 
-async def _follow(log: Log, settings: Settings, worker: Worker) -> None:
-    # This loop is the thread's only work, so the database is called from it directly.
-    topics = settings.ledger, settings.rejected
-    async with reached(settings, *topics) as admin, connected(settings) as broker:
+def create_app(log: Log, settings: Settings, worker: Worker) -> FastStream:
+    attempt = Attempt()
+    publisher = app.create_app(settings, attempt, [settings.ledger, settings.rejected])
+    broker = cast(KafkaBroker, publisher.broker)
+
+    async def follow(admin: Admin) -> None:
         check_at = 0.0
-        while not worker.stopping.is_set():
+        while not attempt.over:
             if time.monotonic() >= check_at:
                 await ping(admin)
                 check_at = time.monotonic() + CHECK_SECONDS
-            with _turn(log) as ours:
-                if page := ours and log.page(PUBLISHER, outgoing.TOPICS):
-                    found = outgoing.notices_of(log, page.events)
-                    await send(broker, [_addressed(settings, each) for each in found])
-                    _advance(log, page.advance)
+            async with attempt.in_hand:
+                sent = await publish_page(log, settings, broker)
             worker.well()
-            if not ours:
-                await asyncio.sleep(POLL_SECONDS)
+            await asyncio.sleep(0 if sent else POLL_SECONDS)
+
+    @publisher.after_startup
+    async def start_following(admin: Admin) -> None:
+        attempt.start(follow(admin))
+
+    return publisher
+
+
+async def publish_page(log: Log, settings: Settings, broker: KafkaBroker) -> bool:
+    """Returns whether there was a page to send.
+
+    The app has no other work meanwhile, so the database is called without another thread.
+    """
+    with _turn(log) as ours:
+        if page := ours and log.page(PUBLISHER, outgoing.TOPICS):
+            found = outgoing.notices_of(log, page.events)
+            await send(broker, [_addressed(settings, each) for each in found])
+            _advance(log, page.advance)
+    return ours
 
 
 def _addressed(settings: Settings, notice: notices.Notice) -> Outgoing:
