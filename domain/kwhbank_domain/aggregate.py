@@ -1,7 +1,7 @@
-"""The aggregate behind every subject: record facts, work out what follows, post the difference.
+"""What every aggregate does: record facts, derive what follows, and post the difference.
 
-There is one path. A first read and a correction ten years back differ only in the floor from
-which the outcomes are worked out again (see `reach.py`).
+There is one path. A first read and a correction ten years back differ only in the snapshot date
+from which the outcomes are derived again (see `snapshot_dates.py`).
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,40 +11,49 @@ from msgspec import field
 from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.account import kwh_bank
 from kwhbank_domain.events import Event, Posted, Posting, Recorded, Withdrawn
-from kwhbank_domain.facility import facility
 from kwhbank_domain.journal import Entry, difference
 from kwhbank_domain.messages import precedence
-from kwhbank_domain.outcomes import AccountStatus, Books, FacilityOutput, Hold, Outcome, Statement
-from kwhbank_domain.reach import RANGED, reach, touches
-from kwhbank_domain.tariff import reference as shared
+from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.outcomes import Books, Hold, Outcome, Statement
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.units import Value
 
 PARKED = "hold/parked"
 CAUSES_NAMED = 10
-PERIODIC = (Statement, FacilityOutput)  # the outcomes whose end can be a floor
 
 
 class LatestPosting(Value, frozen=True):
-    """The latest word under a key."""
-
     outcome: Outcome
     revision: int
     withdrawn: bool = False
 
 
 class Aggregate(Value, frozen=True):
+    """One subject's messages, and the latest posting under each key."""
+
     subject: str
     version: int = 0
     messages: tuple[f.Message, ...] = ()
     postings: dict[str, LatestPosting] = {}
-    snapshot_date: date = field(default=date.min, name="floor")  # its stored name
-    base: Books | None = None  # an account's books at the floor
+    snapshot_date: date = field(default=date.min, name="floor")  # stored under that name
+    base: Books | None = None  # an account's books through the snapshot date
 
     def outcomes(self) -> list[Outcome]:
+        """The outcomes that are posted and not withdrawn."""
         return [each.outcome for each in self.postings.values() if not each.withdrawn]
+
+    def derive(self, standing: Sequence[f.Message], reference: Reference) -> list[Outcome]:
+        """What follows, after the snapshot date, from the messages that stand."""
+        raise NotImplementedError
+
+    def uses(self, reference: Reference) -> set[str]:
+        """The tariffs, rates and prices whose changes can restate this subject."""
+        raise NotImplementedError
+
+    def is_behind_snapshot(self, outcome: Outcome) -> bool:
+        """Whether an outcome is settled history, which a decision from this state leaves alone."""
+        return date.min < outcome.relevant_until <= self.snapshot_date
 
 
 class Unbalanced(Exception):
@@ -58,13 +67,11 @@ def evolve(state: Aggregate, events: Iterable[Event]) -> Aggregate:
         if isinstance(event, Recorded):
             messages.append(event.message)
         elif isinstance(event, Posting):
-            gone = isinstance(event, Withdrawn)
-            postings[event.outcome.key] = LatestPosting(event.outcome, event.revision, gone)
+            withdrawn = isinstance(event, Withdrawn)
+            postings[event.outcome.key] = LatestPosting(event.outcome, event.revision, withdrawn)
         else:
             raise TypeError(f"{state.subject} cannot take {event!r}")
-    return Aggregate(
-        state.subject, version, tuple(messages), postings, state.snapshot_date, state.base
-    )
+    return replace(state, version=version, messages=tuple(messages), postings=postings)
 
 
 def decide(
@@ -75,34 +82,19 @@ def decide(
 ) -> list[Event]:
     """The events for some new messages, or for a change of reference data that `causes` made.
 
-    The state's floor must be no higher than `snapshot_date_for` the messages.
+    The state's snapshot date must be no later than `snapshot_date_for` the messages.
     """
-    refs = causes or tuple([message.ref for message in messages])
-    new, causes = set(refs), refs[:CAUSES_NAMED]
-    events: list[Event] = [Recorded(message) for message in messages]
-    floor, postings = state.snapshot_date, state.postings
+    causes = causes or tuple([message.ref for message in messages])
     current = {
         outcome.key: outcome
         for outcome in derive_outcomes(state, (*state.messages, *messages), reference)
-        if not date.min < outcome.relevant_until <= floor
+        if not state.is_behind_snapshot(outcome)
     }
-    for key, old in postings.items():
-        if (
-            key not in current
-            and not old.withdrawn
-            and not date.min < old.outcome.relevant_until <= floor
-        ):
-            entry = difference(old.outcome, None)
-            events.append(Withdrawn(old.outcome, old.revision + 1, causes, entry))
-    for key, outcome in current.items():
-        first = len(new) > 1 and key not in postings
-        if posted := _post(
-            postings.get(key), outcome, (first and _own_refs(outcome, new)) or causes
-        ):
-            if not posted.entry.balanced:
-                raise Unbalanced(f"{key} does not balance: {posted.entry}")
-            events.append(posted)
-    return events
+    return [
+        *map(Recorded, messages),
+        *_withdrawals(state, current, causes[:CAUSES_NAMED]),
+        *_postings(state, current, causes),
+    ]
 
 
 def park(
@@ -110,7 +102,7 @@ def park(
 ) -> list[Event]:
     """Keep the facts of a subject that cannot be settled, and leave its books as they were."""
     causes = (causes or tuple([message.ref for message in messages]))[:CAUSES_NAMED]
-    parked = Hold(causes[0], "parked", f"its books could not be worked out: {fault}", date.max)
+    parked = Hold(causes[0], Code.PARKED, f"its books could not be worked out: {fault}", date.max)
     before = state.postings.get(PARKED)
     posted = Posted(parked, before.revision + 1 if before else 1, causes, Entry())
     return [*map(Recorded, messages), posted]
@@ -119,69 +111,40 @@ def park(
 def derive_outcomes(
     state: Aggregate, messages: Sequence[f.Message], reference: Reference
 ) -> list[Outcome]:
-    """All that follows from a subject's messages, beyond the state's floor."""
-    standing = precedence.standing(messages)
-    match f.kind_of(state.subject):
-        case "account":
-            found = kwh_bank.outcomes(standing, state.base, reference)
-        case "facility":
-            found = facility.outcomes(standing, state.snapshot_date, reference)
-        case _:
-            found = list(shared.outcomes(state.subject, standing))
+    """All that follows from a subject's messages, after the state's snapshot date."""
+    found = state.derive(precedence.standing(messages), reference)
     if state.snapshot_date == date.min:
         found.extend(precedence.idle_retractions({each.ref: each for each in messages}))
     return found
 
 
-def uses(state: Aggregate, reference: Reference) -> set[str]:
-    if f.kind_of(state.subject) == "facility":
-        return facility.uses(state.messages)
-    return kwh_bank.uses(state.messages, reference)
-
-
-def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
-    """The highest floor from which the state can take these messages in."""
-    parked = state.postings.get(PARKED)
-    void = precedence.retracted(state.messages)
-    if (parked and not parked.withdrawn) or (void and any(m.ref in void for m in messages)):
-        return date.min
-    return min([touches(message.data) for message in messages], default=date.max)
-
-
-def trimmed(state: Aggregate, at_most: date = date.max) -> Aggregate:
-    """Raise the floor as far as `at_most` allows, and forget what no longer matters."""
-    floor, base = state.snapshot_date, state.base
-    outcomes = state.outcomes()
-    # The termination is settled from the last statement, so that one is never a floor.
-    end = next((each.end for each in outcomes if isinstance(each, AccountStatus)), None)
-    for outcome in outcomes:
-        if isinstance(outcome, PERIODIC) and end != outcome.end and floor < outcome.end <= at_most:
-            floor, base = outcome.end, outcome.books if isinstance(outcome, Statement) else None
-    if floor == state.snapshot_date:
-        return state
-    kept_beyond = earliest_date_to_keep(state, floor)
-    return Aggregate(
-        state.subject,
-        state.version,
-        tuple([message for message in state.messages if reach(message.data) > kept_beyond]),
-        {key: each for key, each in state.postings.items() if each.outcome.relevant_until > floor},
-        floor,
-        base,
-    )
-
-
-def earliest_date_to_keep(state: Aggregate, floor: date) -> date:
-    """How far back messages are needed: a range across the floor is judged by those it overlaps."""
-    starts = [
-        fact.start
-        for message in state.messages
-        if isinstance(fact := message.data, RANGED) and fact.end > floor
+def _withdrawals(
+    state: Aggregate, current: dict[str, Outcome], causes: tuple[f.Ref, ...]
+) -> list[Withdrawn]:
+    return [
+        Withdrawn(old.outcome, old.revision + 1, causes, difference(old.outcome, None))
+        for key, old in state.postings.items()
+        if key not in current and not old.withdrawn and not state.is_behind_snapshot(old.outcome)
     ]
-    return min([floor, *starts])
 
 
-def _own_refs(outcome: Outcome, among: set[f.Ref]) -> tuple[f.Ref, ...]:
-    """Of several messages taken together, those that an outcome is made from."""
+def _postings(
+    state: Aggregate, current: dict[str, Outcome], causes: tuple[f.Ref, ...]
+) -> list[Posted]:
+    postings = []
+    several, named = set(causes) if len(causes) > 1 else None, causes[:CAUSES_NAMED]
+    for key, outcome in current.items():
+        old = state.postings.get(key)
+        own = _own_causes(outcome, several) if several and old is None else ()
+        if posted := _post(old, outcome, own or named):
+            if not posted.entry.balanced:
+                raise Unbalanced(f"{key} does not balance: {posted.entry}")
+            postings.append(posted)
+    return postings
+
+
+def _own_causes(outcome: Outcome, among: set[f.Ref]) -> tuple[f.Ref, ...]:
+    """Of several messages decided together, those that a new outcome is made from."""
     if isinstance(outcome, Statement):
         return tuple(ref for meter in outcome.meters for ref in meter.reads if ref in among)
     ref: f.Ref | None = getattr(outcome, "ref", None)
@@ -191,11 +154,15 @@ def _own_refs(outcome: Outcome, among: set[f.Ref]) -> tuple[f.Ref, ...]:
 def _post(old: LatestPosting | None, new: Outcome, causes: tuple[f.Ref, ...]) -> Posted | None:
     if old is None or old.withdrawn:
         return Posted(new, old.revision + 1 if old else 1, causes, difference(None, new))
-    before = old.outcome
-    if before == new:
+    if old.outcome == new:
         return None
-    if isinstance(before, Statement) and isinstance(new, Statement):
-        running = replace(before.books, surplus_wh=new.books.surplus_wh)
-        if replace(before, books=running) == new:
-            return Posted(new, old.revision, causes, Entry(), carried=True)
-    return Posted(new, old.revision + 1, causes, difference(before, new))
+    if differs_only_in_running_totals(old.outcome, new):
+        return Posted(new, old.revision, causes, Entry(), carried=True)
+    return Posted(new, old.revision + 1, causes, difference(old.outcome, new))
+
+
+def differs_only_in_running_totals(before: Outcome | None, after: Outcome | None) -> bool:
+    """Such a statement keeps its revision: none of its own figures changed."""
+    if not (isinstance(before, Statement) and isinstance(after, Statement)):
+        return False
+    return replace(before, books=replace(before.books, surplus_wh=after.books.surplus_wh)) == after

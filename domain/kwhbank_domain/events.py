@@ -5,7 +5,6 @@ from datetime import date
 from kwhbank_domain.facts import Message, Ref
 from kwhbank_domain.journal import Entry
 from kwhbank_domain.outcomes import Outcome
-from kwhbank_domain.reach import reach
 from kwhbank_domain.units import Value
 
 
@@ -60,5 +59,5 @@ Event = Recorded | Posted | Withdrawn | Rejected
 
 def relevant_until(event: Event) -> date:
     if isinstance(event, Recorded):
-        return reach(event.message.data)
+        return event.message.data.relevant_until
     return date.min if isinstance(event, Rejected) else event.outcome.relevant_until

@@ -1,9 +1,12 @@
 """Whole Wh and whole cents, and the only places where anything is rounded."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from decimal import Decimal
 
 from msgspec import Struct
+
+DAY = timedelta(days=1)
 
 
 class Value(Struct, frozen=True, omit_defaults=True, gc=False):

@@ -66,7 +66,7 @@ def test_propagation_moved_back_excuses_no_period_that_it_could_not_restate(
 
 def test_a_parked_account_is_named_as_unchecked(run, utility, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(kwh_bank, "outcomes", lambda *_: 1 // 0)
+        patch.setattr(kwh_bank, "settle", lambda *_: 1 // 0)
         feed(utility, read("2025-03", 5))
     assert "Not checked: account/A: parked" in run("verify").stdout
 

@@ -6,9 +6,10 @@ from datetime import date, timedelta
 from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.holds import hold
 from kwhbank_domain.messages.precedence import rank
 from kwhbank_domain.outcomes import Hold
-from kwhbank_domain.reach import hold
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import Value
 
@@ -58,7 +59,7 @@ def points_of(
             case f.RateChanged() | f.MeterReplaced() | f.MeterRemoved() if (
                 change.meter not in place
             ):
-                obstacle = "unknown_meter", f"meter {change.meter} is not on the account", None
+                obstacle = Code.UNKNOWN_METER, f"meter {change.meter} is not on the account", None
             case f.RateChanged():
                 obstacle, point = None, points[place[change.meter]]
                 since = max(change.start, point.installations[0].start)
@@ -75,7 +76,7 @@ def points_of(
     return points, holds
 
 
-Obstacle = tuple[str, str, str | None]
+Obstacle = tuple[Code, str, str | None]
 
 
 def _in_order(message: f.Message, replaced: dict[tuple[str, date], str]) -> tuple[object, ...]:
@@ -103,20 +104,28 @@ def _refuse_addition(
     added: f.MeterAdded, opening: f.AccountOpened, tariff: Tariff, known: bool
 ) -> Obstacle | None:
     if known:
-        return "meter_in_use", f"meter {added.meter} has already served this account", None
+        return Code.METER_IN_USE, f"meter {added.meter} has already served this account", None
     if added.start < opening.start:
-        return "before_start", f"the account starts on {opening.start}", None
+        return Code.BEFORE_START, f"the account starts on {opening.start}", None
     if added.waiver:
         return None
     if rule := tariff.limits.one_location:
-        return "one_location", "this tariff offsets use at one location only", rule.clause
+        return Code.ONE_LOCATION, "this tariff offsets use at one location only", rule.clause
     if (aggregation := tariff.aggregation) and aggregation.notice_days:
         notice = f"an additional meter needs {aggregation.notice_days} days' notice"
         if added.requested_on is None:
-            return "notice_too_short", f"{notice}, and requested_on is missing", aggregation.clause
+            return (
+                Code.NOTICE_TOO_SHORT,
+                f"{notice}, and requested_on is missing",
+                aggregation.clause,
+            )
         earliest = added.requested_on + timedelta(aggregation.notice_days)
         if added.start < earliest:
-            return "notice_too_short", f"{notice}: it can start on {earliest}", aggregation.clause
+            return (
+                Code.NOTICE_TOO_SHORT,
+                f"{notice}: it can start on {earliest}",
+                aggregation.clause,
+            )
     return None
 
 
@@ -128,12 +137,12 @@ def _refuse_exit(
 ) -> Obstacle | None:
     installation = point.installations[-1]
     if installation.meter != change.meter or not installation.start <= change.on < installation.end:
-        return "unknown_meter", f"meter {change.meter} is not in service on {change.on}", None
+        return Code.UNKNOWN_METER, f"meter {change.meter} is not in service on {change.on}", None
     if isinstance(change, f.MeterRemoved):
         if designated:
-            return "designated_meter", "the designated meter can be replaced, not removed", None
+            return Code.DESIGNATED_METER, "the designated meter can be replaced, not removed", None
     elif change.new_meter in known:
-        return "meter_in_use", f"meter {change.new_meter} has already served this account", None
+        return Code.METER_IN_USE, f"meter {change.new_meter} has already served this account", None
     return None
 
 

@@ -7,11 +7,12 @@ from decimal import Decimal
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.meters import MeterInstallation, ServicePoint
 from kwhbank_domain.account.terms import Terms
-from kwhbank_domain.outcomes import DAY, Hold
-from kwhbank_domain.reach import hold
+from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.holds import hold
+from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.tariff.rates import UNTIMED, Rate
 from kwhbank_domain.tariff.reference import Reference
-from kwhbank_domain.units import Value, apportion, plain, to_wh
+from kwhbank_domain.units import DAY, Value, apportion, plain, to_wh
 
 FULL_PERIOD_DAYS = 28  # an old meter's last read of this length ends the period at the swap
 
@@ -175,7 +176,7 @@ def _mismatches(usage: Usage, own: list[Read]) -> Iterator[Hold]:
                 f"the read's time-of-use periods ({', '.join(sorted(has)) or 'none'}) are not "
                 f"those of rate schedule {usage.schedule} ({', '.join(needs) or 'none'})"
             )
-            yield hold(message, "time_of_use_mismatch", detail)
+            yield hold(message, Code.TIME_OF_USE_MISMATCH, detail)
 
 
 def _held(read: f.MeterRead, message: f.Message, terms: Terms, through: date, missing: str) -> Hold:
@@ -184,12 +185,14 @@ def _held(read: f.MeterRead, message: f.Message, terms: Terms, through: date, mi
         for point in terms.points
         for installation in point.installations
     ):
-        return hold(message, "unknown_meter", f"meter {read.meter} is not on the account")
+        return hold(message, Code.UNKNOWN_METER, f"meter {read.meter} is not on the account")
     if read.start < terms.opening.start:
-        return hold(message, "before_start", f"the account starts on {terms.opening.start}")
+        return hold(message, Code.BEFORE_START, f"the account starts on {terms.opening.start}")
     if read.end > terms.end:
-        return hold(message, "past_termination", f"the account terminates on {terms.end}")
+        return hold(message, Code.PAST_TERMINATION, f"the account terminates on {terms.end}")
     if read.start < through:
         detail = f"{read.start} to {read.end} is not a billing period of meter {read.meter}"
-        return hold(message, "dates_mismatch", detail)
-    return hold(message, "gap" if read.start > through else "read_missing", f"waits for {missing}")
+        return hold(message, Code.DATES_MISMATCH, detail)
+    return hold(
+        message, Code.GAP if read.start > through else Code.READ_MISSING, f"waits for {missing}"
+    )

@@ -5,12 +5,14 @@ from datetime import date, datetime
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.meters import MeterChange, ServicePoint, points_of
-from kwhbank_domain.outcomes import Hold, Size
-from kwhbank_domain.reach import hold
-from kwhbank_domain.tariff.limits import Finding, Profile, breaches
+from kwhbank_domain.account.particulars import Particulars, opening_profile, particulars_of
+from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.holds import breach, hold, no_bank, unknown_tariff
+from kwhbank_domain.outcomes import Hold, Size, TariffVersion
+from kwhbank_domain.tariff.limits import Profile, breaches
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.rules import Choice, Tariff
-from kwhbank_domain.units import Value
+from kwhbank_domain.units import DAY, Value
 
 
 class Ending(Value, frozen=True):
@@ -21,7 +23,7 @@ class Ending(Value, frozen=True):
 
 class Terms(Value, frozen=True):
     opening: f.AccountOpened
-    profiles: list[tuple[date, Profile, datetime]]  # in order of date
+    particulars: Particulars
     points: list[ServicePoint]
     elections: list[f.ElectionMade]  # in order of date
     ending: Ending | None
@@ -30,11 +32,17 @@ class Terms(Value, frozen=True):
     def end(self) -> date:
         return self.ending.end if self.ending else date.max
 
+    def tariff_version(self, day: date, period_start: date | None = None) -> TariffVersion:
+        return self.particulars.tariff_version(day, period_start)
+
+    def tariff(self, day: date) -> Tariff:
+        return self.particulars.tariff_version(day).tariff
+
+    def due_on(self, reason: str, cutoff: date) -> date:
+        return self.tariff(cutoff - DAY).due_on(reason, cutoff)
+
     def profile(self, period_start: date) -> Profile:
-        for start, profile, _ in reversed(self.profiles):
-            if start <= period_start:
-                return profile
-        return self.profiles[0][1]
+        return self.particulars.on(period_start).profile
 
     def election(self, before: date) -> Choice | None:
         earlier = [each.choice for each in self.elections if each.elected_on < before]
@@ -45,9 +53,10 @@ class Terms(Value, frozen=True):
 
     def sizes(self) -> tuple[Size, ...]:
         sizes: list[Size] = []
-        for start, profile, time in self.profiles:
-            if profile.system and not (sizes and sizes[-1].kw == profile.system.kw):
-                sizes.append(Size(start, profile.system.kw, time))
+        for each in self.particulars.dated:
+            system = each.profile.system
+            if system and not (sizes and sizes[-1].kw == system.kw):
+                sizes.append(Size(each.start, system.kw, each.time))
         return tuple(sizes)
 
 
@@ -58,112 +67,68 @@ def terms_of(
 
     An account that has `settled` books passed the tariff's limits on its way to them.
     """
-    for opened in messages:
-        if isinstance(opening := opened.data, f.AccountOpened):
-            break
-    else:
+    opened = next((each for each in messages if isinstance(each.data, f.AccountOpened)), None)
+    if opened is None or not isinstance(opening := opened.data, f.AccountOpened):
         return None, list(_unopened(messages, "no account.opened has been recorded"))
-    profile = Profile(
-        opening.customer_class, opening.average_annual_kwh, opening.system, opening.waiver
-    )
-    if not settled and (refusal := _refuse_opening(opened, opening, profile, reference)):
+    if not settled and (refusal := _refuse_opening(opened, opening, reference)):
         others = [message for message in messages if message is not opened]
         return None, [refusal, *_unopened(others, "the account's opening is held")]
 
-    tariff = reference.tariff(opening.tariff, opening.start).tariff
-    changes, elections, meter_changes = [], [], []
-    holds: list[Hold] = []
-    ending = None
-    for message in messages:
-        match fact := message.data:
-            case f.MeterRead():
-                pass
-            case f.AccountChanged():
-                changes.append((fact, message))
-            case f.ElectionMade():
-                rule = reference.tariff(opening.tariff, fact.elected_on).tariff.elections
-                if rule and fact.choice in rule.choices:
-                    elections.append(fact)
-                else:
-                    detail = f"tariff {tariff.id} offers no {fact.choice} election"
-                    clause = (rule or tariff.year_end).clause
-                    holds.append(hold(message, "election_not_offered", detail, clause))
-            case f.AccountTerminated() if fact.end < opening.start:
-                detail = f"the account starts on {opening.start}"
-                holds.append(hold(message, "before_start", detail))
-            case f.AccountTerminated():
-                ending = Ending(fact.end, fact.continues_as, message.time)
-            case _ if isinstance(fact, MeterChange):
-                meter_changes.append(message)
-
-    profiles = [(opening.start, profile, opened.time)]
-    waived = opening.system if opening.waiver else None
-    for change, message in sorted(changes, key=lambda each: each[0].start):
-        start, after = max(change.start, opening.start), _changed(profiles[-1][1], change)
-        waived = after.system if change.waiver else waived
-        in_force = reference.tariff(opening.tariff, start).tariff
-        if _covered(after.system, waived) or not (bad := breaches(in_force, after)):
-            profiles.append((start, after, message.time))
-        else:
-            holds.append(breach(message, bad))
+    terms = [each for each in messages if isinstance(each.data, f.Term) and each is not opened]
+    particulars, holds = particulars_of(opening, opened.time, terms, reference)
+    meter_changes = [each for each in terms if isinstance(each.data, MeterChange)]
+    tariff = particulars.tariff_version(opening.start).tariff
     points, refused = points_of(opening, meter_changes, tariff)
-    elections.sort(key=lambda election: election.elected_on)
-    return Terms(opening, profiles, points, elections, ending), holds + refused
+    elections = _elections(terms, particulars, holds)
+    ending = _ending(terms, opening, holds)
+    return Terms(opening, particulars, points, elections, ending), holds + refused
 
 
-def breach(message: f.Message, findings: Sequence[Finding]) -> Hold:
-    detail = "; ".join(finding.detail for finding in findings)
-    clause = "; ".join(dict.fromkeys(finding.clause for finding in findings))
-    return hold(message, findings[0].code, detail, clause)
+def _elections(
+    messages: Sequence[f.Message], particulars: Particulars, holds: list[Hold]
+) -> list[f.ElectionMade]:
+    """The elections in order of date. Those that the tariff does not offer go to `holds`."""
+    elections = []
+    for message in messages:
+        if not isinstance(election := message.data, f.ElectionMade):
+            continue
+        tariff = particulars.tariff_version(election.elected_on).tariff
+        if tariff.elections and election.choice in tariff.elections.choices:
+            elections.append(election)
+        else:
+            detail = f"tariff {tariff.id} offers no {election.choice} election"
+            clause = (tariff.elections or tariff.year_end).clause
+            holds.append(hold(message, Code.ELECTION_NOT_OFFERED, detail, clause))
+    return sorted(elections, key=lambda election: election.elected_on)
 
 
-def unknown_tariff(message: f.Message, name: str) -> Hold:
-    return hold(message, "unknown_tariff", f"the ledger has no tariff {name}")
-
-
-def no_bank(message: f.Message, tariff: Tariff) -> Hold:
-    return hold(message, "no_bank", f"tariff {tariff.id} keeps no kWh bank", tariff.netting.clause)
-
-
-def no_allocations(message: f.Message, tariff: Tariff) -> Hold:
-    detail = f"tariff {tariff.id} takes no allocations from a facility"
-    clause = (tariff.limits.one_location or tariff.netting).clause
-    return hold(message, "allocations_not_offered", detail, clause)
+def _ending(
+    messages: Sequence[f.Message], opening: f.AccountOpened, holds: list[Hold]
+) -> Ending | None:
+    """The termination. One that is dated before the opening goes to `holds`."""
+    for message in messages:
+        if isinstance(fact := message.data, f.AccountTerminated):
+            if fact.end >= opening.start:
+                return Ending(fact.end, fact.continues_as, message.time)
+            holds.append(hold(message, Code.BEFORE_START, f"the account starts on {opening.start}"))
+    return None
 
 
 def _unopened(messages: Sequence[f.Message], detail: str) -> Iterator[Hold]:
-    return (hold(message, "account_not_opened", detail) for message in messages)
+    return (hold(message, Code.ACCOUNT_NOT_OPENED, detail) for message in messages)
 
 
 def _refuse_opening(
-    message: f.Message, opening: f.AccountOpened, profile: Profile, reference: Reference
+    message: f.Message, opening: f.AccountOpened, reference: Reference
 ) -> Hold | None:
     if opening.tariff not in reference.tariffs:
         return unknown_tariff(message, opening.tariff)
     tariff = reference.tariff(opening.tariff, opening.start).tariff
     if tariff.cap and opening.average_annual_kwh is None:
         detail = "average_annual_kwh is needed, since it caps the bank"
-        return hold(message, "average_use_needed", detail, tariff.cap.clause)
+        return hold(message, Code.AVERAGE_USE_NEEDED, detail, tariff.cap.clause)
     if opening.opening_bank_kwh and tariff.netting.method == "sale":
         return no_bank(message, tariff)
-    if opening.waiver is None and (broken := breaches(tariff, profile)):
+    if opening.waiver is None and (broken := breaches(tariff, opening_profile(opening))):
         return breach(message, broken)
     return None
-
-
-def _changed(profile: Profile, change: f.AccountChanged) -> Profile:
-    use = change.average_annual_kwh
-    return Profile(
-        change.customer_class or profile.customer_class,
-        profile.average_annual_kwh if use is None else use,
-        change.system or profile.system,
-        change.waiver or profile.waiver,
-    )
-
-
-def _covered(system: f.System | None, waived: f.System | None) -> bool:
-    """A waiver covers the system that it was given for, and no larger."""
-    if system is None or waived is None:
-        return False
-    within = system.kw <= waived.kw and (system.annual_kwh or 0) <= (waived.annual_kwh or 0)
-    return within and system.source == waived.source

@@ -1,4 +1,4 @@
-"""Outcomes of one subject that are facts for another: a facility's pieces, and moved banks."""
+"""Outcomes of one subject that are facts for another: allocations, and moved banks."""
 
 from decimal import Decimal
 from hashlib import sha256

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from datetime import date, datetime
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.outcomes import Hold
 
-Ranged = f.MeterRead | f.FacilityRead | f.AllocationCredited | f.AllocationDelivered
 VOIDING = {f.MessageRetracted, f.AllocationDelivered, f.BankTransferred}
 
 
@@ -33,10 +33,10 @@ def standing(messages: Iterable[f.Message]) -> list[f.Message]:
         fact = message.data
         if (void and message.ref in void) or isinstance(fact, f.MessageRetracted):
             continue
-        if isinstance(fact, Ranged):
-            if _claim(covered.setdefault(_series(fact), []), fact.start, fact.end):
+        if isinstance(fact, f.Ranged):
+            if _claim(covered.setdefault(fact.competes_on, []), fact.start, fact.end):
                 winners.append(message)
-        elif (thing := (type(fact), _thing(message))) not in settled:
+        elif (thing := fact.competes_on or message.ref) not in settled:
             settled.add(thing)
             winners.append(message)
     return winners
@@ -49,37 +49,10 @@ def idle_retractions(messages: Mapping[f.Ref, f.Message]) -> Iterator[Hold]:
             target = messages.get((fact.source, fact.id))
             if target is None:
                 detail = f"no message {fact.id} from {fact.source} is recorded on this subject"
-                yield Hold(message.ref, "nothing_to_retract", detail, date.min)
+                yield Hold(message.ref, Code.NOTHING_TO_RETRACT, detail, date.min)
             elif isinstance(target.data, f.MessageRetracted):
                 detail = "a retraction is final: send the fact again under a new id"
-                yield Hold(message.ref, "retraction_is_final", detail, date.min)
-
-
-def _thing(message: f.Message) -> Hashable:
-    """What two messages of one type must share to be about the same thing."""
-    match fact := message.data:
-        case f.AccountOpened() | f.AccountTerminated() | f.FacilityRegistered():
-            return None
-        case f.MeterAdded() | f.MeterReplaced() | f.MeterRemoved():
-            return fact.meter
-        case f.RateChanged():
-            return fact.meter, fact.start
-        case f.RatePublished() | f.AccountChanged() | f.SharesSet() | f.TariffPublished():
-            return fact.start
-        case f.ElectionMade():
-            return fact.elected_on
-        case f.PricePublished():
-            return fact.year
-        case f.CapacityPublished():
-            return fact.year, fact.limit_kw is None
-        case _:
-            return message.ref
-
-
-def _series(fact: Ranged) -> Hashable:
-    if isinstance(fact, f.MeterRead):
-        return "meter", fact.meter
-    return None if isinstance(fact, f.FacilityRead) else fact.facility
+                yield Hold(message.ref, Code.RETRACTION_IS_FINAL, detail, date.min)
 
 
 def _claim(edges: list[date], start: date, end: date) -> bool:

@@ -1,13 +1,13 @@
 """What all accounts share: tariffs, rate schedules, yearly prices and programme capacity."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.outcomes import Capacity, Outcome, RateVersion, TariffVersion, YearPrice
-from kwhbank_domain.tariff.rates import Rate, rate_from
-from kwhbank_domain.units import Value, plain
+from kwhbank_domain.outcomes import Outcome, RateVersion, TariffVersion, YearPrice
+from kwhbank_domain.tariff.rates import Rate
+from kwhbank_domain.units import Value
 
 KINDS = ("tariff", "rate", "price")
 
@@ -31,6 +31,16 @@ class Reference(Value, frozen=True):
                 return rate
         return None
 
+    def used_by_tariff(self, name: str) -> set[str]:
+        """A tariff's own subject, and the prices and rates that any of its versions names."""
+        subjects = {f"tariff/{name}"}
+        for version in self.tariffs.get(name, ()):
+            if (price := version.tariff.price) and price.series:
+                subjects.add(f"price/{price.series}")
+            if (resa := version.tariff.resa) and resa.rate_schedule:
+                subjects.add(f"rate/{resa.rate_schedule}")
+        return subjects
+
 
 def reference_from(posted: Iterable[tuple[str, Outcome]]) -> Reference:
     """Gather the standing outcomes of the reference subjects."""
@@ -46,21 +56,8 @@ def reference_from(posted: Iterable[tuple[str, Outcome]]) -> Reference:
     return reference
 
 
-def outcomes(subject: str, messages: Iterable[f.Message]) -> Iterator[Outcome]:
-    for message in messages:
-        match fact := message.data:
-            case f.RatePublished():
-                yield RateVersion(message.ref, rate_from(f.name_of(subject), fact))
-            case f.PricePublished():
-                yield YearPrice(message.ref, fact.year, plain(fact.usd_per_kwh))
-            case f.CapacityPublished():
-                yield Capacity(fact.year, fact.peak_demand_kw, fact.limit_kw)
-            case f.TariffPublished():
-                yield TariffVersion(fact.start, message.id, fact.tariff)
-
-
 def affects_from(outcome: Outcome) -> date | None:
-    """The highest floor at which an account can take in a change to this outcome, if it must."""
+    """The date from which a change to this outcome can restate an account, if it can."""
     match outcome:
         case RateVersion():
             return outcome.rate.start

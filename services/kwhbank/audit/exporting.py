@@ -14,7 +14,6 @@ from kwhbank.ledger import Ledger
 from kwhbank.store import snapshots
 from kwhbank.store.log import Log
 from kwhbank.store.schema import PROJECTIONS
-from kwhbank_domain import aggregate
 from kwhbank_domain.events import Posted
 from kwhbank_domain.facts import kind_of, name_of
 from kwhbank_domain.outcomes import TariffVersion
@@ -68,11 +67,11 @@ def _needed(log: Log, session: Session, account: str) -> list[str]:
     if not (events := log.streams(session, [subject])[subject]):
         raise Refused(f"the ledger has no account {account}")
     state, ever = snapshots.replay(subject, events), Reference()
-    tariffs = [name for name in aggregate.uses(state, ever) if kind_of(name) == "tariff"]
+    tariffs = [name for name in state.uses(ever) if kind_of(name) == "tariff"]
     for name, stream in log.streams(session, tariffs).items():
         posted = (each.event.outcome for each in stream if isinstance(each.event, Posted))
         ever.tariffs[name_of(name)] = [each for each in posted if isinstance(each, TariffVersion)]
-    return [subject, *aggregate.uses(state, ever)]
+    return [subject, *state.uses(ever)]
 
 
 def _exported(row: Row) -> Exported:

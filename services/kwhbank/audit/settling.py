@@ -14,6 +14,7 @@ from kwhbank_domain.aggregate import PARKED, Aggregate
 from kwhbank_domain.events import Posting
 from kwhbank_domain.facts import kind_of
 from kwhbank_domain.outcomes import Outcome
+from kwhbank_domain.subjects import new_aggregate
 from kwhbank_domain.tariff.reference import Reference, affects_from, reference_from
 
 
@@ -56,7 +57,7 @@ class Settler:
             return
         try:
             outcomes = aggregate.derive_outcomes(
-                Aggregate(stream.name), state.messages, self.reference
+                new_aggregate(stream.name), state.messages, self.reference
             )
             due = {outcome.key: outcome for outcome in outcomes}
             differing = [] if due == posted else _differing(posted, due)
@@ -93,7 +94,7 @@ class Settler:
     def _pending_floor(self, stream: Stream, state: Aggregate) -> date | None:
         """From when changes yet to be propagated could restate a subject that began before them."""
         began = stream.events[0].position
-        used = aggregate.uses(state, self.reference)
+        used = state.uses(self.reference)
         changes = (change for name in used for change in self._pending.get(name, ()))
         return min(
             (snapshot_date for position, snapshot_date in changes if position > began), default=None

@@ -9,7 +9,7 @@ from kwhbank.audit.verdict import Fault
 from kwhbank.errors import Refused
 from kwhbank.store import snapshots
 from kwhbank.store.snapshots import Snapshot
-from kwhbank_domain import aggregate
+from kwhbank_domain import snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.facts import kind_of
 from kwhbank_domain.tariff.reference import Reference
@@ -75,12 +75,12 @@ class Snapshots:
 
 
 def _listed(state: Aggregate, reference: Reference) -> str:
-    return "\t".join(sorted(aggregate.uses(state, reference)))
+    return "\t".join(sorted(state.uses(reference)))
 
 
 def _is_trimmed_from(stored: Aggregate, whole: Aggregate) -> bool:
-    """A snapshot holds all that matters after its snapshot date, and may keep more of the same stream."""
-    least = aggregate.trimmed(whole, stored.snapshot_date)
+    """A snapshot holds all that is relevant after its date, and may keep more of the stream."""
+    least = snapshot_dates.trimmed(whole, stored.snapshot_date)
     if stored == least:
         return True
     kept = {message.ref: message for message in stored.messages}

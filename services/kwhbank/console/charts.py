@@ -13,7 +13,7 @@ from markupsafe import Markup
 from pygal.style import Style  # type: ignore[import-untyped]
 
 from kwhbank.explain.words import dollars, grouped
-from kwhbank_domain.outcomes import DAY
+from kwhbank_domain.units import DAY
 from kwhbank_projections.fields import Item
 
 Series = tuple[str, str, list[str | None]]  # its name, its colour's class, and each period's amount

@@ -9,7 +9,7 @@ from kwhbank.explain.model import Figure, Step
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.tariff.rates import Line, Rate
 from kwhbank_domain.tariff.rules import Tariff
-from kwhbank_domain.units import known_sum, kwh_text
+from kwhbank_domain.units import DAY, known_sum, kwh_text
 
 
 def charges(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> Iterator[Step]:
@@ -111,7 +111,7 @@ def _resa(evidence: Evidence, found: Found[o.Statement], resa: o.Surcharge, tari
         volume = f"{words.grouped(kwh_text(resa.wh))} kWh x {words.per_kwh(resa.usd_per_kwh)}"
         figures, working = [], f"{percent} x {volume}"
         schedule = (tariff.resa and tariff.resa.rate_schedule) or statement.meters[0].schedule
-        cited = evidence.cite_schedule(schedule, statement.end - o.DAY, found.position)
+        cited = evidence.cite_schedule(schedule, statement.end - DAY, found.position)
     else:
         text = (
             f"It is {percent} of the energy charge on total use, less the energy charge billed, "
@@ -149,7 +149,7 @@ def _credit(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> St
     if statement.quote and tariff.netting.method == "sale":
         text += f" Received kWh are bought at {words.awaited(statement.quote.name)}."
         clauses = list(dict.fromkeys([*clauses, statement.quote.clause]))
-        cited = evidence.cite_quote(statement.quote, statement.end - o.DAY, found.position)
+        cited = evidence.cite_quote(statement.quote, statement.end - DAY, found.position)
     elif statement.sales:
         text += " A surplus is valued at its period's energy rate."
     earned = known_sum(*[sale.cents for sale in statement.sales])

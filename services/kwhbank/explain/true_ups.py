@@ -10,7 +10,7 @@ from kwhbank.explain.summaries import title_of
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.tariff.rules import Tariff
-from kwhbank_domain.units import known_sum, to_cents
+from kwhbank_domain.units import DAY, known_sum, to_cents
 
 _KEPT_BECAUSE = {
     "election": "The customer elected rollover, so the utility does not buy the bank.",
@@ -42,7 +42,7 @@ def overflow(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> I
             f"The overflow is bought at {words.awaited(quote.name)}.",
             [priced("Value", owed.wh, quote.usd_per_kwh, owed.cents)],
             list(dict.fromkeys([tariff.cap.clause, quote.clause])),
-            evidence.cite_quote(quote, statement.end - o.DAY, found.position),
+            evidence.cite_quote(quote, statement.end - DAY, found.position),
         )
 
 
@@ -125,7 +125,7 @@ def _value(evidence: Evidence, found: Found[o.TrueUp], tariff: Tariff) -> Step:
             priced("Value of the kWh", it.bought_wh, it.quote.usd_per_kwh, it.bought_cents)
         )
         clauses.append(it.quote.clause)
-        last_day = max(it.books.through - o.DAY, it.books.last_start)
+        last_day = max(it.books.through - DAY, it.books.last_start)
         cited = evidence.cite_quote(it.quote, last_day, found.position)
     threshold = tariff.year_end.refund_above_usd if it.reason == "year_end" else None
     if threshold is not None and (it.basis == "tariff" or tariff.netting.method != "money"):

@@ -12,7 +12,7 @@ from msgspec import Struct
 from kwhbank.contracts.cloud_events import Received, Submission, reject
 from kwhbank.store import codec, snapshots
 from kwhbank.store.log import Commit, Log
-from kwhbank_domain import aggregate
+from kwhbank_domain import aggregate, snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.events import Event, Posted, Recorded, Rejected, Withdrawn
 from kwhbank_domain.facts import Message, Ref, kind_of
@@ -131,7 +131,7 @@ class Batch:
         latest = snapshots.load(self._session, list({**fresh, **refresh}))
         ready, late = [], {}
         for subject, (state, _) in latest.items():
-            snapshot_date = aggregate.snapshot_date_for(state, fresh.get(subject, ()))
+            snapshot_date = snapshot_dates.snapshot_date_for(state, fresh.get(subject, ()))
             if subject in refresh:
                 snapshot_date = min(snapshot_date, refresh[subject].snapshot_date)
             if snapshot_date < state.snapshot_date:

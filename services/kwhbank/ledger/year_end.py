@@ -8,7 +8,7 @@ from kwhbank.contracts.cloud_events import Received
 from kwhbank.errors import Refused
 from kwhbank.ledger.application import BATCH, Ledger
 from kwhbank_domain.facts import Message, TrueUpRequested
-from kwhbank_domain.outcomes import DAY
+from kwhbank_domain.units import DAY
 from kwhbank_projections.fields import Item
 
 READ_WITHIN = timedelta(days=35)

@@ -11,8 +11,10 @@ from msgspec.structs import replace
 from kwhbank.errors import Refused
 from kwhbank.store.codec import Logged
 from kwhbank.store.log import Log
-from kwhbank_domain import aggregate
+from kwhbank_domain import aggregate, snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.facts import kind_of
+from kwhbank_domain.subjects import AGGREGATES, new_aggregate
 from kwhbank_domain.tariff import reference
 from kwhbank_projections.sql import Row, Session
 
@@ -20,7 +22,7 @@ LOOK_BACK = timedelta(days=70)  # holds the end of a period before the one touch
 STREAMS_AT_ONCE = 100
 
 _encode = msgpack.Encoder().encode
-_decode = msgpack.Decoder(Aggregate).decode
+_decoders = {kind: msgpack.Decoder(each).decode for kind, each in AGGREGATES.items()}
 
 
 class Snapshot(NamedTuple):
@@ -29,15 +31,15 @@ class Snapshot(NamedTuple):
 
 
 def row_of(state: Aggregate, head: bytes, shared: reference.Reference) -> Row:
-    state = aggregate.trimmed(state)
-    uses = "\t".join(sorted(aggregate.uses(state, shared)))
+    state = snapshot_dates.trimmed(state)
+    uses = "\t".join(sorted(state.uses(shared)))
     return state.subject, head, uses, _encode(state)
 
 
 def load(session: Session, subjects: list[str]) -> dict[str, Snapshot]:
     sql = "SELECT stream, hash, state FROM snapshots WHERE stream IN ?"
     found = _decoded(session.rows(sql, subjects))
-    return {each: found.get(each) or Snapshot(Aggregate(each), b"") for each in subjects}
+    return {each: found.get(each) or Snapshot(new_aggregate(each), b"") for each in subjects}
 
 
 def load_reference(session: Session) -> dict[str, Aggregate]:
@@ -53,25 +55,23 @@ def users(session: Session, after: str, size: int) -> list[tuple[str, list[str]]
 
 
 def rewound(
-    log: Log, session: Session, snapshot_dates: Mapping[str, date], latest: Mapping[str, Snapshot]
+    log: Log, session: Session, dates: Mapping[str, date], latest: Mapping[str, Snapshot]
 ) -> Iterator[Aggregate]:
     """Load subjects again, each with its snapshot date at or below a date."""
-    whole = [
-        subject for subject, snapshot_date in snapshot_dates.items() if snapshot_date == date.min
-    ]
+    whole = [subject for subject, snapshot_date in dates.items() if snapshot_date == date.min]
     by_start = defaultdict(list)
-    for subject, snapshot_date in snapshot_dates.items():
+    for subject, snapshot_date in dates.items():
         if snapshot_date > date.min:
             by_start[(snapshot_date - LOOK_BACK).replace(day=1)].append(subject)
     for start, subjects in by_start.items():
         for subject, events in _streams(log, session, subjects, start):
-            state = aggregate.trimmed(replay(subject, events), snapshot_dates[subject])
-            if aggregate.earliest_date_to_keep(state, state.snapshot_date) >= start:
+            state = snapshot_dates.trimmed(replay(subject, events), dates[subject])
+            if snapshot_dates.earliest_date_to_keep(state, state.snapshot_date) >= start:
                 yield replace(state, version=latest[subject].state.version)
             else:
                 whole.append(subject)
     for subject, events in _streams(log, session, whole, date.min):
-        yield aggregate.trimmed(replay(subject, events), snapshot_dates[subject])
+        yield snapshot_dates.trimmed(replay(subject, events), dates[subject])
 
 
 def _streams(
@@ -82,11 +82,14 @@ def _streams(
 
 
 def replay(subject: str, events: Iterable[Logged]) -> Aggregate:
-    return aggregate.evolve(Aggregate(subject), [each.envelope.event for each in events])
+    return aggregate.evolve(new_aggregate(subject), [each.envelope.event for each in events])
 
 
 def _decoded(rows: Iterable[Row]) -> dict[str, Snapshot]:
     try:
-        return {stream: Snapshot(_decode(state), head) for stream, head, state in rows}
+        return {
+            stream: Snapshot(_decoders[kind_of(stream)](state), head)
+            for stream, head, state in rows
+        }
     except DecodeError as error:
         raise Refused(f"a snapshot cannot be read ({error}): run `kwhbank rebuild`") from error

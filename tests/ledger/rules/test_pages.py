@@ -1,6 +1,5 @@
 """The reference pages name all that the source has."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -9,35 +8,20 @@ from msgspec import inspect
 
 from kwhbank.contracts import tariff_files
 from kwhbank.contracts.cloud_events import TYPES
+from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.tariff.rules import Tariff
 
 ROOT = Path(__file__).parents[3]
-# The calls that take a code, and its place among their arguments.
-REJECTING = {"reject": 2, "_Fault": 0, "Rejected": 1}
-HOLDING = {"hold": 1, "Hold": 1, "Finding": 0, "_at_most": 0}
 
 
 def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
-def codes(folder, calls):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            given = []
-            if isinstance(node, ast.Call) and (name := ast.unparse(node.func)) in calls:
-                given = node.args[calls[name] :][:1]
-            elif isinstance(node, ast.Tuple) and path.match("kwhbank_domain/meters.py"):
-                given = node.elts[:1]  # an obstacle
-            for each in (part for argument in given for part in ast.walk(argument)):
-                if isinstance(each, ast.Constant) and isinstance(each.value, str):
-                    yield each.value
-
-
 def test_every_hold_and_rejection_code_has_a_heading_and_every_heading_a_code():
     headings = re.findall(r"^### `(\w+)`$", page("exceptions"), re.MULTILINE)
 
-    assert sorted(headings) == sorted({*codes("domain", HOLDING), *codes("services", REJECTING)})
+    assert sorted(headings) == sorted(Code)
 
 
 def field_names(kind):

@@ -8,8 +8,8 @@ from itertools import pairwise
 import pytest
 
 from kwhbank.store import snapshots
-from kwhbank_domain import aggregate
-from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain import aggregate, snapshot_dates
+from kwhbank_domain.subjects import new_aggregate
 from tests.support.books import books, feed, report, settled
 from tests.support.figures import MONEY_BANK, billed, publish
 from tests.support.utility import TARIFFS, scenario
@@ -94,11 +94,11 @@ def test_stored_state_equals_a_replay_from_nothing(in_order, jumbled):
         for name in names:
             replayed, snapshot = snapshots.replay(name, streams[name]), stored[name].state
             afresh = aggregate.derive_outcomes(
-                Aggregate(name), replayed.messages, ledger.reference()
+                new_aggregate(name), replayed.messages, ledger.reference()
             )
 
             assert by_key(replayed.outcomes()) == by_key(afresh)
-            trimmed = aggregate.trimmed(replayed, snapshot.snapshot_date)
+            trimmed = snapshot_dates.trimmed(replayed, snapshot.snapshot_date)
             assert (snapshot.version, snapshot.base) == (trimmed.version, trimmed.base)
             assert by_key(trimmed.outcomes()).items() <= by_key(snapshot.outcomes()).items()
             assert by_key(snapshot.outcomes()).items() <= by_key(afresh).items()

@@ -7,7 +7,6 @@ from kwhbank_domain.account.settlement import charges, netting
 from kwhbank_domain.account.settlement.quotes import quote, value
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.outcomes import (
-    DAY,
     Adjustment,
     Allocation,
     Books,
@@ -20,7 +19,7 @@ from kwhbank_domain.outcomes import (
 from kwhbank_domain.tariff.rates import UNTIMED
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.rules import Tariff
-from kwhbank_domain.units import charge, known_sum, to_wh
+from kwhbank_domain.units import DAY, charge, known_sum, to_wh
 
 
 def settle(

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from kwhbank_domain.account.settlement import netting
 from kwhbank_domain.account.settlement.quotes import quote, value
 from kwhbank_domain.account.terms import Terms
-from kwhbank_domain.outcomes import DAY, Books, Payment, Quote, TrueUp
+from kwhbank_domain.outcomes import Books, Payment, Quote, TrueUp
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.rules import Tariff
-from kwhbank_domain.units import known_sum, to_cents
+from kwhbank_domain.units import DAY, known_sum, to_cents
 
 Basis = tuple[Literal["election", "aggregation", "waiver"], str]  # with its clause
 

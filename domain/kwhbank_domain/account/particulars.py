@@ -1,0 +1,81 @@
+"""An account's particulars over time: its tariff, class, use, system and waiver."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from kwhbank_domain import facts as f
+from kwhbank_domain.messages.holds import breach
+from kwhbank_domain.outcomes import Hold, TariffVersion
+from kwhbank_domain.tariff.limits import Profile, breaches
+from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.units import Value
+
+
+class DatedParticulars(Value, frozen=True):
+    """In force for the periods that start on or after `start`."""
+
+    start: date
+    tariff: str
+    profile: Profile
+    time: datetime  # of the message that set them
+
+
+class Particulars(Value, frozen=True):
+    dated: list[DatedParticulars]  # in order of date
+    reference: Reference
+
+    def on(self, period_start: date) -> DatedParticulars:
+        for each in reversed(self.dated):
+            if each.start <= period_start:
+                return each
+        return self.dated[0]
+
+    def tariff_version(self, day: date, period_start: date | None = None) -> TariffVersion:
+        """The version in force on `day`, of the tariff that the account had at `period_start`."""
+        return self.reference.tariff(self.on(period_start or day).tariff, day)
+
+
+def particulars_of(
+    opening: f.AccountOpened,
+    opened_at: datetime,
+    messages: Sequence[f.Message],
+    reference: Reference,
+) -> tuple[Particulars, list[Hold]]:
+    """Apply the changes in order of date, and hold those that break a limit."""
+    dated = [DatedParticulars(opening.start, opening.tariff, opening_profile(opening), opened_at)]
+    changes = [(m.data, m) for m in messages if isinstance(m.data, f.AccountChanged)]
+    waived = opening.system if opening.waiver else None
+    holds = []
+    for change, message in sorted(changes, key=lambda each: each[0].start):
+        start, profile = max(change.start, opening.start), _changed(dated[-1].profile, change)
+        waived = profile.system if change.waiver else waived
+        tariff = reference.tariff(opening.tariff, start).tariff
+        if _covered(profile.system, waived) or not (broken := breaches(tariff, profile)):
+            dated.append(DatedParticulars(start, tariff.id, profile, message.time))
+        else:
+            holds.append(breach(message, broken))
+    return Particulars(dated, reference), holds
+
+
+def opening_profile(opening: f.AccountOpened) -> Profile:
+    return Profile(
+        opening.customer_class, opening.average_annual_kwh, opening.system, opening.waiver
+    )
+
+
+def _changed(profile: Profile, change: f.AccountChanged) -> Profile:
+    use = change.average_annual_kwh
+    return Profile(
+        change.customer_class or profile.customer_class,
+        profile.average_annual_kwh if use is None else use,
+        change.system or profile.system,
+        change.waiver or profile.waiver,
+    )
+
+
+def _covered(system: f.System | None, waived: f.System | None) -> bool:
+    """A waiver covers the system that it was given for, and no larger."""
+    if system is None or waived is None:
+        return False
+    within = system.kw <= waived.kw and (system.annual_kwh or 0) <= (waived.annual_kwh or 0)
+    return within and system.source == waived.source

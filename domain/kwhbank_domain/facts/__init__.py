@@ -1,0 +1,142 @@
+"""What the ledger can be told. Each struct is a message's `data`, on the wire and in the log."""
+
+from datetime import datetime
+
+from kwhbank_domain.facts.accounts import (
+    AccountChanged,
+    AccountOpened,
+    AccountTerminated,
+    BankAdjusted,
+    BankTransferred,
+    ElectionMade,
+    System,
+    TrueUpRequested,
+    Waiver,
+)
+from kwhbank_domain.facts.base import ZERO, Data, Matter, Part, Ref, Standalone, Term
+from kwhbank_domain.facts.billing import BillIssued, PaymentConfirmed
+from kwhbank_domain.facts.facilities import (
+    AllocationCredited,
+    AllocationDelivered,
+    FacilityRead,
+    FacilityRegistered,
+    Share,
+    SharesSet,
+)
+from kwhbank_domain.facts.meters import (
+    Flow,
+    MeterAdded,
+    MeterRead,
+    MeterRemoved,
+    MeterReplaced,
+    RateChanged,
+)
+from kwhbank_domain.facts.rates import Energy, RatePublished, Tier
+from kwhbank_domain.facts.reviews import MessageRetracted
+from kwhbank_domain.facts.tariffs import CapacityPublished, PricePublished, TariffPublished
+from kwhbank_domain.units import Value
+
+__all__ = [
+    "ZERO",
+    "AccountChanged",
+    "AccountOpened",
+    "AccountTerminated",
+    "AllocationCredited",
+    "AllocationDelivered",
+    "BankAdjusted",
+    "BankTransferred",
+    "BillIssued",
+    "CapacityPublished",
+    "Data",
+    "ElectionMade",
+    "Energy",
+    "FacilityRead",
+    "FacilityRegistered",
+    "Fact",
+    "Flow",
+    "Matter",
+    "Message",
+    "MessageRetracted",
+    "MeterAdded",
+    "MeterRead",
+    "MeterRemoved",
+    "MeterReplaced",
+    "Part",
+    "PaymentConfirmed",
+    "PricePublished",
+    "PublicFact",
+    "RateChanged",
+    "RatePublished",
+    "Ref",
+    "Share",
+    "SharesSet",
+    "Standalone",
+    "System",
+    "TariffPublished",
+    "Term",
+    "Tier",
+    "TrueUpRequested",
+    "Waiver",
+]
+
+PublicFact = (
+    AccountOpened
+    | MeterRead
+    | AccountChanged
+    | MeterAdded
+    | MeterReplaced
+    | MeterRemoved
+    | RateChanged
+    | AllocationCredited
+    | ElectionMade
+    | BankAdjusted
+    | TrueUpRequested
+    | BillIssued
+    | PaymentConfirmed
+    | AccountTerminated
+    | FacilityRegistered
+    | SharesSet
+    | FacilityRead
+    | RatePublished
+    | PricePublished
+    | CapacityPublished
+    | MessageRetracted
+)
+Fact = PublicFact | TariffPublished | AllocationDelivered | BankTransferred
+# The facts about a range of days, from `start` up to, and not including, `end`.
+Ranged = MeterRead | FacilityRead | AllocationCredited | AllocationDelivered
+
+# Sources that only the ledger itself may use.
+LEDGER_SOURCE = "kwhbank/ledger"
+TARIFF_SOURCE = "kwhbank/tariffs"
+RESERVED_SOURCES = (LEDGER_SOURCE, TARIFF_SOURCE)
+
+
+class Message(Value, frozen=True):
+    source: str
+    id: str
+    time: datetime
+    subject: str
+    data: Fact
+
+    @property
+    def ref(self) -> Ref:
+        return self.source, self.id
+
+    @property
+    def type(self) -> str:
+        return type_name(type(self.data))
+
+
+def type_name(fact: type[Data]) -> str:
+    return str(fact.__struct_config__.tag)
+
+
+def name_of(subject: str) -> str:
+    """`A-1`, of `account/A-1`."""
+    return subject.partition("/")[2]
+
+
+def kind_of(subject: str) -> str:
+    """`account`, of `account/A-1`."""
+    return subject.partition("/")[0]

@@ -1,0 +1,56 @@
+"""Facts about tariffs, the prices that they pay and their programmes' capacity."""
+
+from datetime import date
+from decimal import Decimal
+
+from kwhbank_domain.facts.base import Matter, Term
+from kwhbank_domain.tariff.rules import Tariff
+
+
+class TariffPublished(Term, frozen=True, tag="tariff.published"):
+    """A tariff file's content, in force from `start`."""
+
+    about = "tariff"
+    start: date
+    tariff: Tariff
+
+    @property
+    def affects_from(self) -> date:
+        return date.min
+
+    @property
+    def competes_on(self) -> Matter:
+        return "tariff", self.start
+
+
+class PricePublished(Term, frozen=True, tag="price.published"):
+    """One calendar year's price in a series."""
+
+    about = "price"
+    year: int
+    usd_per_kwh: Decimal
+
+    @property
+    def affects_from(self) -> date:
+        return date.min
+
+    @property
+    def competes_on(self) -> Matter:
+        return "price", self.year
+
+
+class CapacityPublished(Term, frozen=True, tag="capacity.published"):
+    """A year's peak demand, which caps the next year's programme, or a contract limit."""
+
+    about = "tariff"
+    year: int
+    peak_demand_kw: Decimal | None = None
+    limit_kw: Decimal | None = None
+
+    @property
+    def affects_from(self) -> date:
+        return date.min
+
+    @property
+    def competes_on(self) -> Matter:
+        return "capacity", self.year, self.limit_kw is None

@@ -1,0 +1,42 @@
+"""Why a message is an exception. Each code has a heading in docs/exceptions.md."""
+
+from enum import StrEnum
+
+
+class Code(StrEnum):
+    # Held: the message takes effect by itself once the obstacle is gone.
+    ACCOUNT_NOT_OPENED = "account_not_opened"
+    FACILITY_NOT_REGISTERED = "facility_not_registered"
+    UNKNOWN_TARIFF = "unknown_tariff"
+    GAP = "gap"
+    READ_MISSING = "read_missing"
+    DATES_MISMATCH = "dates_mismatch"
+    TIME_OF_USE_MISMATCH = "time_of_use_mismatch"
+    UNKNOWN_METER = "unknown_meter"
+    METER_IN_USE = "meter_in_use"
+    DESIGNATED_METER = "designated_meter"
+    BEFORE_START = "before_start"
+    PAST_TERMINATION = "past_termination"
+    NOTICE_TOO_SHORT = "notice_too_short"
+    ONE_LOCATION = "one_location"
+    ALLOCATIONS_NOT_OFFERED = "allocations_not_offered"
+    ELECTION_NOT_OFFERED = "election_not_offered"
+    NO_BANK = "no_bank"
+    NOT_A_CUTOFF = "not_a_cutoff"
+    AVERAGE_USE_NEEDED = "average_use_needed"
+    OVER_OUTPUT_LIMIT = "over_output_limit"
+    OVER_SERVICE_ENTRANCE = "over_service_entrance"
+    OVER_SIZE_LIMIT = "over_size_limit"
+    PRODUCTION_METER_REQUIRED = "production_meter_required"
+    SOURCE_NOT_ELIGIBLE = "source_not_eligible"
+    NOTHING_TO_RETRACT = "nothing_to_retract"
+    RETRACTION_IS_FINAL = "retraction_is_final"
+    PARKED = "parked"
+    # Rejected: the message changed nothing.
+    CONFLICT = "conflict"
+    NOT_JSON = "not_json"
+    INVALID = "invalid"
+    UNKNOWN_TYPE = "unknown_type"
+    UNKNOWN_FIELD = "unknown_field"
+    TOO_LARGE = "too_large"
+    TOO_DEEP = "too_deep"

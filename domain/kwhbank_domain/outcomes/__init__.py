@@ -1,0 +1,80 @@
+"""What follows from the facts. Each outcome has a key, under which it is posted and restated.
+
+An outcome carries its inputs, so that reading history never runs today's rules. An amount is
+`None` while it needs something that `awaiting` names.
+"""
+
+from kwhbank_domain.outcomes.accounts import AccountStatus, AllocationStatus, Size
+from kwhbank_domain.outcomes.base import Keyed
+from kwhbank_domain.outcomes.billing import Bill, Remittance
+from kwhbank_domain.outcomes.books import Books, Payment, Quote
+from kwhbank_domain.outcomes.exceptions import Hold
+from kwhbank_domain.outcomes.facilities import (
+    AllocationShare,
+    FacilityOutput,
+    Registration,
+    ShareSet,
+)
+from kwhbank_domain.outcomes.reference import Capacity, RateVersion, TariffVersion, YearPrice
+from kwhbank_domain.outcomes.statements import (
+    Adjustment,
+    Allocation,
+    MeterBill,
+    Sale,
+    Statement,
+    Surcharge,
+    TimedFlow,
+)
+from kwhbank_domain.outcomes.true_ups import Lapse, Transfer, TrueUp
+
+__all__ = [
+    "AccountStatus",
+    "Adjustment",
+    "Allocation",
+    "AllocationShare",
+    "AllocationStatus",
+    "Bill",
+    "Books",
+    "Capacity",
+    "FacilityOutput",
+    "Hold",
+    "Keyed",
+    "Lapse",
+    "MeterBill",
+    "Outcome",
+    "Payment",
+    "Quote",
+    "RateVersion",
+    "Registration",
+    "Remittance",
+    "Sale",
+    "ShareSet",
+    "Size",
+    "Statement",
+    "Surcharge",
+    "TariffVersion",
+    "TimedFlow",
+    "Transfer",
+    "TrueUp",
+    "YearPrice",
+]
+
+Outcome = (
+    Statement
+    | TrueUp
+    | AccountStatus
+    | AllocationStatus
+    | Transfer
+    | Lapse
+    | Bill
+    | Remittance
+    | Hold
+    | Registration
+    | ShareSet
+    | FacilityOutput
+    | AllocationShare
+    | RateVersion
+    | YearPrice
+    | Capacity
+    | TariffVersion
+)

@@ -1,0 +1,48 @@
+"""The rates, prices, capacities and tariffs in force."""
+
+from datetime import date
+from decimal import Decimal
+
+from kwhbank_domain.facts import Ref
+from kwhbank_domain.outcomes.base import Keyed
+from kwhbank_domain.tariff.rates import Rate
+from kwhbank_domain.tariff.rules import Tariff
+
+
+class RateVersion(Keyed, frozen=True, tag="rate"):
+    ref: Ref
+    rate: Rate
+
+    @property
+    def key(self) -> str:
+        return f"rate/{self.rate.start}"
+
+
+class YearPrice(Keyed, frozen=True, tag="price"):
+    ref: Ref
+    year: int
+    usd_per_kwh: Decimal
+
+    @property
+    def key(self) -> str:
+        return f"price/{self.year}"
+
+
+class Capacity(Keyed, frozen=True, tag="capacity"):
+    year: int
+    peak_demand_kw: Decimal | None = None
+    limit_kw: Decimal | None = None
+
+    @property
+    def key(self) -> str:
+        return f"capacity/{self.year}/{'peak' if self.limit_kw is None else 'limit'}"
+
+
+class TariffVersion(Keyed, frozen=True, tag="tariff"):
+    start: date
+    version: str
+    tariff: Tariff
+
+    @property
+    def key(self) -> str:
+        return f"tariff/{self.start}"

@@ -1,0 +1,62 @@
+"""A year end or termination, and a bank that moves to another account."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from kwhbank_domain.outcomes.base import Keyed
+from kwhbank_domain.outcomes.books import Books, Payment, Quote
+from kwhbank_domain.units import DAY
+
+
+class TrueUp(Keyed, frozen=True, tag="true_up"):
+    """A year end or the termination: what became of the bank and the credit, and on what basis."""
+
+    reason: Literal["year_end", "termination"]
+    cutoff: date
+    tariff: str
+    tariff_version: str
+    basis: Literal["tariff", "election", "aggregation", "waiver"]
+    clause: str
+    books: Books
+    opening_bank_wh: int = 0
+    opening_credit_cents: int | None = 0
+    surplus_wh: int | None = None  # set where the annual surplus is what is bought
+    bought_wh: int = 0
+    bought_cents: int | None = 0
+    forfeited_wh: int = 0
+    moved_wh: int = 0
+    quote: Quote | None = None
+    payment: Payment | None = None
+
+    @property
+    def key(self) -> str:
+        return f"true-up/{self.cutoff if self.reason == 'year_end' else self.reason}"
+
+    @property
+    def relevant_until(self) -> date:
+        return self.cutoff + DAY if self.reason == "year_end" else date.max
+
+
+class Transfer(Keyed, frozen=True, tag="transfer"):
+    """A terminated account's bank leaves for the customer's other account."""
+
+    account: str
+    on: date
+    wh: int
+    time: datetime
+
+    @property
+    def key(self) -> str:
+        return f"transfer/{self.account}"
+
+
+class Lapse(Keyed, frozen=True, tag="lapse"):
+    """A transfer came to an account that had terminated by then."""
+
+    from_account: str
+    on: date
+    wh: int
+
+    @property
+    def key(self) -> str:
+        return f"lapse/{self.from_account}"

@@ -1,0 +1,32 @@
+"""The aggregate of a tariff, a rate schedule or a price series."""
+
+from collections.abc import Sequence
+
+from kwhbank_domain import facts as f
+from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.outcomes import Capacity, Outcome, RateVersion, TariffVersion, YearPrice
+from kwhbank_domain.tariff.rates import rate_from
+from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.units import plain
+
+
+class Publications(Aggregate, frozen=True):
+    """Each standing message is one version, in force from its own date."""
+
+    def derive(self, standing: Sequence[f.Message], reference: Reference) -> list[Outcome]:
+        return [self._version(message) for message in standing]
+
+    def uses(self, reference: Reference) -> set[str]:
+        return set()
+
+    def _version(self, message: f.Message) -> Outcome:
+        match fact := message.data:
+            case f.RatePublished():
+                return RateVersion(message.ref, rate_from(f.name_of(self.subject), fact))
+            case f.PricePublished():
+                return YearPrice(message.ref, fact.year, plain(fact.usd_per_kwh))
+            case f.CapacityPublished():
+                return Capacity(fact.year, fact.peak_demand_kw, fact.limit_kw)
+            case f.TariffPublished():
+                return TariffVersion(fact.start, message.id, fact.tariff)
+        raise TypeError(f"{self.subject} cannot take {message.type}")
