@@ -144,7 +144,7 @@ def test_a_crash_among_a_facilitys_deliveries_credits_each_account_once(ledger, 
         feed(ledger, opened(name, tariff, average_annual_kwh=900), read("2025-01", account=name))
     facility = [rate(), registered(), shares(dict.fromkeys(names, 25)), generated("2025-01", 400)]
     ledger.record(submissions(facility), "test")
-    monkeypatch.setattr(followers, "BATCH", 3)
+    monkeypatch.setattr(followers.propagation, "FORWARDED_AT_ONCE", 3)
     monkeypatch.setattr(ledger.log, "advance", lambda *args: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         followers.catch_up(ledger)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from kwhbank import store
-from kwhbank.followers import project_next
+from kwhbank.followers.projections import project_next
 from kwhbank.store.log import Log
 
 WORTH_STARTING = 1000  # messages

@@ -1,23 +1,27 @@
 """The ledger. Every write, from a file, HTTP, Kafka or the ledger itself, goes through `record`."""
 
+import os
 import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from types import TracebackType
 from typing import Self
 
+from eventsourcing.application import Application
+from eventsourcing.utils import Environment, EnvType
 from msgspec import Struct
 
 from kwhbank import store
 from kwhbank.contracts import tariff_files
 from kwhbank.contracts.cloud_events import Received, Submission
-from kwhbank.errors import Conflict, Unreachable
+from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.ledger.batch import Batch, Edition, Refresh, Result, edition_of
 from kwhbank.store import schema, snapshots
 from kwhbank.store.database import Database
 from kwhbank.store.log import Advance, Commit, Log
+from kwhbank.store.mapper import Mapper, Repository
+from kwhbank.store.recorder import Recorder
 from kwhbank_domain.events import Recorded
 from kwhbank_domain.facts import Message, kind_of
 from kwhbank_domain.tariff.reference import Reference
@@ -40,11 +44,18 @@ class Decision(Struct, frozen=True):
     new_edition: bool
 
 
-class Ledger:
-    """Safe to share between threads, and to open from several processes at once."""
+class Ledger(Application[str]):
+    """Safe to share between threads, and to open from several processes at once.
 
-    def __init__(self, database: Database) -> None:
-        self.database, self.log = database, Log(database)
+    The library's own tools pass settings in place of a database. `KWHBANK_DATABASE` then names it.
+    """
+
+    name = "kwhbank"
+
+    def __init__(self, env: Database | EnvType | None = None) -> None:
+        self.database = database = env if isinstance(env, Database) else _named_in(env or {})
+        self._log = Log(database)
+        super().__init__()
         self._edition = edition_of(0, {})
         self._built_in: list[Message] | None = None
         try:
@@ -57,13 +68,32 @@ class Ledger:
     def open(cls, location: str) -> Self:
         return cls(store.connect(location))
 
-    def __enter__(self) -> Self:
-        return self
+    def construct_env(self, name: str, env: EnvType | None = None) -> Environment:
+        """Empty, so that variables meant for another application cannot add a cache or a cipher."""
+        return Environment(name, {})
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def construct_mapper(self) -> Mapper:
+        return Mapper(self.construct_transcoder())
+
+    def construct_recorder(self) -> Recorder:
+        return Recorder(self.database)
+
+    def construct_repository(self) -> Repository:
+        return Repository(self.events)
+
+    def construct_notification_log(self) -> Log:
+        return self._log
+
+    @property
+    def log(self) -> Log:
+        return self._log
+
+    def close(self) -> None:
+        super().close()
         self.database.close()
+
+    def __del__(self) -> None:
+        """Leaves the database open for whoever still uses it. It closes when it is dropped."""
 
     def record(
         self,
@@ -87,6 +117,19 @@ class Ledger:
         with self.database.session() as session:
             head = self.log.head(session)
         return Receipt(decide().results, head, set())
+
+    def record_from(self, make: Callable[[Session], Sequence[Submission]], by: str) -> Receipt:
+        """Like `record`, for messages that depend on what the ledger holds.
+
+        `make` reads the same moment that the batch is decided on. If another writer then changes
+        one of the batch's subjects first, `make` is called again.
+        """
+
+        def decide() -> Decision:
+            with self.database.session() as session:
+                return self._decide_in(session, make(session), by, {})
+
+        return self._store(decide(), decide, None)
 
     def record_each(
         self,
@@ -143,11 +186,21 @@ class Ledger:
         with self.database.session() as session:
             if advance and schema.counter(session, advance.follower) != advance.start:
                 raise Conflict(f"{advance.follower} has moved on")
-            edition = self._current(session)
-            tariffs = self._missing_tariffs(edition)
-            batch = Batch(self.log, session, edition, by)
-            results = batch.run([*tariffs, *submissions], refresh)[len(tariffs) :]
-        batch.commit.offsets = offsets
+            decision = self._decide_in(session, submissions, by, refresh)
+        decision.commit.offsets = offsets
+        return decision
+
+    def _decide_in(
+        self,
+        session: Session,
+        submissions: Sequence[Submission],
+        by: str,
+        refresh: Mapping[str, Refresh],
+    ) -> Decision:
+        edition = self._current(session)
+        tariffs = self._missing_tariffs(edition)
+        batch = Batch(self.log, session, edition, by)
+        results = batch.run([*tariffs, *submissions], refresh)[len(tariffs) :]
         return Decision(results, batch.commit, edition.number, batch.edition is not edition)
 
     def _store(
@@ -179,6 +232,13 @@ class Ledger:
             self._built_in = list(tariff_files.built_in())
         known = {f"tariff/{name}" for name in edition.reference.tariffs}
         return [Received(message) for message in self._built_in if message.subject not in known]
+
+
+def _named_in(env: EnvType) -> Database:
+    location = env.get("KWHBANK_DATABASE") or os.environ.get("KWHBANK_DATABASE")
+    if not location:
+        raise Refused("set KWHBANK_DATABASE to the ledger's file or URL")
+    return store.connect(location)
 
 
 def _depends(subjects: set[str], before: set[str]) -> bool:

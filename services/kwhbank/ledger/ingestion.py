@@ -40,24 +40,24 @@ def ingest(
 def batches(submissions: Iterable[Submission]) -> Iterator[list[Submission]]:
     """Cut a stream into transactions. Propagate after each one whose topics call for it.
 
-    Rates, prices and facilities reach accounts out of turn, so they never share a batch with a
-    bill: it must cover what came before it, and not what came after.
+    A bill never shares a batch with a rate, price or facility. Those reach accounts by
+    propagation, and the bill must cover the ones sent before it but not the ones sent after.
     """
     batch: list[Submission] = []
     size, seen = 0, set[str]()
     for submission in submissions:
-        sort = _sort(submission)
-        if len(seen | sort) > 1 or len(batch) >= BATCH or size >= BATCH_BYTES:
+        kinds = _kinds_kept_apart(submission)
+        if len(seen | kinds) > 1 or len(batch) >= BATCH or size >= BATCH_BYTES:
             yield batch
             batch, size, seen = [], 0, set()
         batch.append(submission)
         size += len(submission.raw)
-        seen |= sort
+        seen |= kinds
     if batch:
         yield batch
 
 
-def _sort(submission: Submission) -> set[str]:
+def _kinds_kept_apart(submission: Submission) -> set[str]:
     if not isinstance(submission, Received):
         return set()
     if isinstance(submission.message.data, BillIssued):

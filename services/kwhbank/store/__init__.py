@@ -1,7 +1,11 @@
 """Storage: the event log and its companions, on SQLite or PostgreSQL."""
 
+from contextlib import closing
+from pathlib import Path
+
 from kwhbank.errors import Refused
 from kwhbank.store.database import Database
+from kwhbank.store.schema import EVENTS
 
 
 def is_postgres(location: str) -> bool:
@@ -20,3 +24,11 @@ def connect(location: str) -> Database:
     from kwhbank.store.sqlite import SQLite
 
     return SQLite(location)
+
+
+def holds_ledger(location: str) -> bool:
+    """Looks without making a file or a table."""
+    if "://" not in location and not Path(location).expanduser().exists():
+        return False
+    with closing(connect(location)) as database, database.session() as session:
+        return EVENTS.name in database.tables(session)

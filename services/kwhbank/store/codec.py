@@ -12,7 +12,10 @@ from kwhbank_domain.outcomes import Keyed
 
 
 class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
-    """When an event was stored and who sent it. `more` says that its decision goes on."""
+    """An event, when it was stored, and who sent it.
+
+    `more` is true on all but the last event of one decision.
+    """
 
     at: datetime
     by: str
@@ -21,6 +24,8 @@ class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
 
 
 class Logged(Struct, frozen=True, gc=False):
+    """An event with its place in the log. To `eventsourcing`, this is the domain event."""
+
     position: int
     stream: str
     version: int
@@ -29,6 +34,14 @@ class Logged(Struct, frozen=True, gc=False):
     @property
     def event(self) -> Event:
         return self.envelope.event
+
+    @property
+    def originator_id(self) -> str:
+        return self.stream
+
+    @property
+    def originator_version(self) -> int:
+        return self.version
 
 
 encode = json.Encoder().encode

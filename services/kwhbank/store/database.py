@@ -1,7 +1,8 @@
 """What the two databases have in common."""
 
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import ClassVar
 
@@ -11,12 +12,12 @@ from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank_projections.sql import Kind, Session, Table
 
 LOCK_SECONDS = 60
+POLL_SECONDS = 0.25
 
 
 class Database(ABC):
     name: str  # safe to show: it has no password
     url: str | None = None  # set if other processes can write alongside this one without waiting
-    recorder: persistence.ApplicationRecorder
     types: ClassVar[dict[Kind, str]]
 
     @contextmanager
@@ -37,6 +38,11 @@ class Database(ABC):
             raise Unreachable(f"database {self.name} is too busy to answer") from error
         except persistence.PersistenceError as error:
             raise Refused(f"database {self.name}: {first_line(error)}") from error
+
+    @contextmanager
+    def listening(self) -> Iterator[Callable[[], object]]:
+        """Yields a function that returns when the log may have grown, and never waits long."""
+        yield lambda: time.sleep(POLL_SECONDS)
 
     def create(self, session: Session, table: Table) -> None:
         columns = [f"{name} {self.types[kind]}" for name, kind in table.columns.items()]

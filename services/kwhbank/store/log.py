@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from time import perf_counter
 
+from eventsourcing.application import LocalNotificationLog
+
 from kwhbank.errors import Conflict
 from kwhbank.store import codec
 from kwhbank.store.codec import Envelope, Logged
 from kwhbank.store.database import Database
+from kwhbank.store.recorder import Recorder
 from kwhbank.store.schema import COUNTERS, EVENTS, SNAPSHOTS, counter
 from kwhbank_domain.events import Event, Recorded, relevant_until
 from kwhbank_projections.sql import Row, Session
@@ -46,14 +49,13 @@ class Commit:
         """Add events after a stream's `version` and hash. Returns the stream's new hash."""
         last = len(events) - 1
         for index, event in enumerate(events):
+            # A decision is some recorded messages, and then the postings that follow from them.
             more = index < last and (
                 isinstance(event, Recorded) or not isinstance(events[index + 1], Recorded)
             )
             version += 1
-            topic, state = (
-                codec.topic_of(event),
-                codec.encode(Envelope(self.at, self.by, event, more)),
-            )
+            topic = codec.topic_of(event)
+            state = codec.encode(Envelope(self.at, self.by, event, more))
             head = codec.chained(head, stream, version, topic, state)
             reach, identity = relevant_until(event).isoformat(), codec.identity_of(stream, event)
             self.events.append((stream, version, topic, state, head, reach, identity))
@@ -61,8 +63,11 @@ class Commit:
         return head
 
 
-class Log:
+class Log(LocalNotificationLog):
+    """The library's notification log, with batched appends, bulk reads and paged followers."""
+
     def __init__(self, database: Database) -> None:
+        super().__init__(Recorder(database), section_size=PAGE)
         self.database = database
         self.locked_seconds = 0.0
 
@@ -112,7 +117,7 @@ class Log:
     def streams(
         self, session: Session, streams: list[str], beyond: date = date.min
     ) -> dict[str, list[Logged]]:
-        """Each stream's events in order: all of them, or those that reach beyond a date."""
+        """Each stream's events in order: all of them, or those still relevant after a date."""
         found: dict[str, list[Logged]] = {stream: [] for stream in streams}
         rows = session.rows(
             f"SELECT {_COLUMNS} FROM stored_events WHERE originator_id IN ? AND reach > ?",
@@ -127,7 +132,8 @@ class Log:
         self, session: Session, prefix: str = "", first: str = "", size: int = 100
     ) -> Iterator[list[str]]:
         """In pages, the streams under a prefix such as `account/`, from the name `first`."""
-        least, before = prefix + first, prefix[:-1] + "0" if prefix else "\U0010ffff"
+        least = prefix + first
+        before = prefix[:-1] + "0" if prefix else "\U0010ffff"  # "0" sorts just after "/"
         sql = (
             "SELECT originator_id FROM stored_events WHERE originator_version = 1 "
             "AND originator_id >= ? AND originator_id < ? ORDER BY originator_id LIMIT ?"
@@ -143,15 +149,12 @@ class Log:
             if start >= head:
                 return None
             stop = head if start + size >= head else self._decision_end(session, start + size)
-        with self.database.plain_errors():
-            found = self.database.recorder.select_notifications(
-                start + 1, stop - start, stop, list(topics)
-            )
-        events = [
-            codec.decode(each.id, str(each.originator_id), each.originator_version, each.state)
-            for each in found
-        ]
-        return Page(events, Advance(follower, start, stop))
+            sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id BETWEEN ? AND ?"
+            if topics:
+                rows = session.rows(f"{sql} AND topic IN ? ORDER BY 1", start + 1, stop, [*topics])
+            else:
+                rows = session.rows(f"{sql} ORDER BY 1", start + 1, stop)
+        return Page([codec.decode(*row) for row in rows], Advance(follower, start, stop))
 
     def advance(self, session: Session, step: Advance) -> None:
         """Move a follower on, unless another copy of it has done this work."""

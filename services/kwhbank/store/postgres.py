@@ -1,12 +1,12 @@
-"""PostgreSQL, through the `eventsourcing` datastore and recorder."""
+"""PostgreSQL, through the `eventsourcing` datastore."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from typing import Any, ClassVar
 
 import psycopg
-from eventsourcing.postgres import PostgresApplicationRecorder, PostgresDatastore
+from eventsourcing.postgres import PostgresDatastore
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.rows import dict_row, tuple_row
 
@@ -83,18 +83,12 @@ def _as_option(name: str) -> str:
     return quoted.replace("\\", "\\\\").replace(" ", "\\ ")
 
 
-class Recorder(PostgresApplicationRecorder):
-    def lock(self, session: PostgresSession) -> None:
-        self._lock_table(session.connection.cursor())
-
-
 class Postgres(Database):
     types: ClassVar[dict[Kind, str]] = {
         "text": 'text COLLATE "C"',
         "int": "bigint",
         "bytes": "bytea",
     }
-    recorder: Recorder
 
     def __init__(self, url: str) -> None:
         try:
@@ -127,8 +121,6 @@ class Postgres(Database):
             originator_id_type="text",
         )
         self._datastore.pool.kwargs = settings | {"row_factory": dict_row}
-        with self.plain_errors():
-            self.recorder = Recorder(self._datastore)
 
     @contextmanager
     def _transaction(self, write: bool) -> Iterator[Session]:
@@ -146,9 +138,14 @@ class Postgres(Database):
             session.execute(f"ALTER TABLE {table.name} SET (fillfactor = 45)")
 
     def lock_log(self, session: Session) -> None:
-        if not isinstance(session, PostgresSession):
-            raise TypeError("the session is not this database's")
-        self.recorder.lock(session)
+        session.execute("LOCK TABLE stored_events IN EXCLUSIVE MODE")
+        session.execute("NOTIFY stored_events")
+
+    @contextmanager
+    def listening(self) -> Iterator[Callable[[], object]]:
+        with psycopg.connect(self.url or "", autocommit=True) as connection:
+            connection.execute("LISTEN stored_events")
+            yield lambda: list(connection.notifies(timeout=1, stop_after=1))
 
     def lock_schema(self, session: Session) -> None:
         session.rows("SELECT CAST(pg_advisory_xact_lock(?) AS text)", SCHEMA_LOCK)

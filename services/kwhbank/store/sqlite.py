@@ -1,4 +1,4 @@
-"""SQLite, through the `eventsourcing` datastore and recorder."""
+"""SQLite, through the `eventsourcing` datastore."""
 
 import json
 import sqlite3
@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
-from eventsourcing.persistence import Notification
-from eventsourcing.sqlite import SQLiteApplicationRecorder, SQLiteDatastore
+from eventsourcing.sqlite import SQLiteDatastore
 
 from kwhbank.errors import Refused, Unreachable
 from kwhbank.store.database import LOCK_SECONDS, Database
@@ -46,30 +45,6 @@ class SQLiteSession:
         return cursor.execute(sql.replace(" IN ?", " IN (SELECT value FROM json_each(?))"), values)
 
 
-class Recorder(SQLiteApplicationRecorder):
-    """The library reads `rowid` by name, which an explicit integer key renames."""
-
-    def select_notifications(
-        self,
-        start: int | None,
-        limit: int,
-        stop: int | None = None,
-        topics: Sequence[str] = (),
-        *,
-        inclusive_of_start: bool = True,
-    ) -> Sequence[Notification]:
-        sql = (
-            "SELECT originator_id, originator_version, topic, state, rowid FROM stored_events "
-            f"WHERE rowid BETWEEN ? AND ? {'AND topic IN ?' if topics else ''} "
-            "ORDER BY rowid LIMIT ?"
-        )
-        bounds = (start or 0) + (not inclusive_of_start), 2**62 if stop is None else stop
-        with self.datastore.transaction(commit=False) as cursor:
-            session = SQLiteSession(cursor.sqlite_cursor.connection)
-            rows = session.rows(sql, *bounds, *([list(topics)] if topics else []), limit)
-        return [Notification(*row) for row in rows]
-
-
 class SQLite(Database):
     types: ClassVar[dict[Kind, str]] = {"text": "TEXT", "int": "INTEGER", "bytes": "BLOB"}
 
@@ -86,7 +61,6 @@ class SQLite(Database):
             pool_timeout=LOCK_SECONDS,
             originator_id_type="text",
         )
-        self.recorder = Recorder(self._datastore)
 
     @contextmanager
     def _transaction(self, write: bool) -> Iterator[Session]:
