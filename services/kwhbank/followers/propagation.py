@@ -5,17 +5,20 @@ has every subject that uses it settled again.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
 from typing import NamedTuple, Protocol
+
+from msgspec import Struct
 
 from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.errors import Conflict
-from kwhbank.ledger.batch import Refresh
 from kwhbank.store import codec, snapshots
 from kwhbank.store.codec import Logged
 from kwhbank.store.log import Advance, Log
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.aggregate import CAUSES_NAMED
 from kwhbank_domain.events import Posting
+from kwhbank_domain.facts import Ref
 from kwhbank_domain.messages.forwarding import forwarded_message
 from kwhbank_domain.tariff.reference import affects_from
 
@@ -27,6 +30,13 @@ PAGE = 20_000  # most events are not for this follower, and are not fetched
 FORWARDED_AT_ONCE = 1000  # messages
 REFRESHED_AT_ONCE = 400  # accounts, each of which may have years of periods restated
 BY = "propagation"
+
+
+class Refresh(Struct, frozen=True):
+    """Work a subject out again from a snapshot date, because reference data changed."""
+
+    snapshot_date: date
+    causes: tuple[Ref, ...]
 
 
 class Stored(Protocol):

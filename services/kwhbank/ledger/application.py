@@ -16,7 +16,8 @@ from kwhbank import store
 from kwhbank.contracts import tariff_files
 from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.errors import Conflict, Refused, Unreachable
-from kwhbank.ledger.batch import Batch, Edition, Refresh, Result, edition_of
+from kwhbank.followers.propagation import Refresh
+from kwhbank.ledger.batch import Batch, Edition, Result, edition_of
 from kwhbank.store import schema, snapshots
 from kwhbank.store.database import Database
 from kwhbank.store.log import Advance, Commit, Log

@@ -3,13 +3,13 @@
 import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import date
 from hashlib import sha256
 from typing import Literal
 
 from msgspec import Struct
 
 from kwhbank.contracts.cloud_events import Received, Submission, reject
+from kwhbank.followers.propagation import Refresh
 from kwhbank.store import codec, snapshots
 from kwhbank.store.log import Commit, Log
 from kwhbank_domain import aggregate, snapshot_dates
@@ -34,13 +34,6 @@ class Result(Struct, frozen=True, gc=False):
     code: str | None = None
     detail: str | None = None
     clause: str | None = None
-
-
-class Refresh(Struct, frozen=True):
-    """Work a subject out again from a snapshot date, because reference data changed."""
-
-    snapshot_date: date
-    causes: tuple[Ref, ...]
 
 
 class Edition(Struct, frozen=True):
