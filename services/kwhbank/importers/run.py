@@ -87,7 +87,7 @@ def _drafts(
         try:
             found[meter] = tallies_of(series, history.cuts(at_swaps=meter is None), spool, job)
         except Refusal as refusal:
-            job.problem(at(series[0].form.place, refusal.line), f"account {name}: {refusal}")
+            job.problem(at(series[0].layout.place, refusal.line), f"account {name}: {refusal}")
     for draft in drafts_of(name, found, history, job):
         rates = history.rate_schedules() if "time_of_use" in draft.data else ()
         yield with_rate_periods(draft, [period for rate in rates for period in periods_of(rate)])

@@ -70,10 +70,10 @@ def _named(series: list[Series], what: str, job: Job) -> list[Series]:
     if len(inside) > 1:
         if given not in inside:
             raise Refusal(f"it has {len(inside)} {what}s, and --{what} names none of them")
-        job.note(series[0].form.place, f"only {what} {given} is read, of {len(inside)}")
+        job.note(series[0].layout.place, f"only {what} {given} is read, of {len(inside)}")
         return [one for one in series if getattr(one, what) == given]
     for one in series:
         if (own := getattr(one, what)) not in (None, given):
-            job.note(one.form.place, f"its {what} {quoted(own)} is read as {given}")
+            job.note(one.layout.place, f"its {what} {quoted(own)} is read as {given}")
         setattr(one, what, given)
     return series

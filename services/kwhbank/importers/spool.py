@@ -1,19 +1,37 @@
 """Rows wait on disk, by series, so that memory holds one meter however many a file has."""
 
-import marshal
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from fractions import Fraction
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
+
+import msgspec
 
 from kwhbank.importers.job import Refusal
 
 MAX_SERIES_ROWS = 1_500_000
 _ROWS_IN_MEMORY = 20_000
 
-# line, start, end, estimated, then a value for each role. Start or end may be None.
-SpooledRow = tuple[Any, ...]
+NO_TIME = 0  # The start or end of a row that gives only the other.
+
+
+class Row(msgspec.Struct, array_like=True, gc=False):
+    """One row of meter data. Times are seconds since 1970."""
+
+    line: int
+    start: int
+    end: int
+    estimated: bool | None  # None if the row does not say.
+    values: list[int | None]  # One for each role of its layout.
+
+    def during(self, start: int, end: int) -> "Row":
+        return Row(self.line, start, end, self.estimated, self.values)
+
+
+# JSON, because a mistyped figure can be too large for MessagePack's integers.
+_encode_chunk = msgspec.json.Encoder().encode
+_decode_chunk = msgspec.json.Decoder(tuple[int | None, list[Row]]).decode
 
 
 class Role(NamedTuple):
@@ -25,7 +43,7 @@ class Role(NamedTuple):
 
 
 @dataclass(eq=False)
-class Form:
+class Layout:
     """How to understand the rows of a series. The series of one table share it."""
 
     place: str
@@ -50,9 +68,9 @@ class Form:
 class Series:
     account: str | None
     meter: str | None
-    form: Form
+    layout: Layout
     section: int = 0
-    waiting: list[SpooledRow] = field(default_factory=list)
+    waiting: list[Row] = field(default_factory=list)
     spooled: int = 0
     last_chunk: int | None = None
 
@@ -63,7 +81,7 @@ class Spool:
         self._waiting: list[Series] = []
         self._rows = 0
 
-    def add(self, series: Series, row: SpooledRow) -> None:
+    def add(self, series: Series, row: Row) -> None:
         if not series.waiting:
             self._waiting.append(series)
         series.waiting.append(row)
@@ -71,12 +89,12 @@ class Spool:
         if self._rows >= _ROWS_IN_MEMORY:
             self._flush()
 
-    def rows(self, series: Series) -> list[SpooledRow]:
+    def rows(self, series: Series) -> list[Row]:
         chunks, position = [series.waiting], series.last_chunk
         while position is not None:
             self._scratch.seek(position)
             size_bytes = int.from_bytes(self._scratch.read(8))
-            position, chunk = marshal.loads(self._scratch.read(size_bytes))
+            position, chunk = _decode_chunk(self._scratch.read(size_bytes))
             chunks.append(chunk)
         return [row for chunk in reversed(chunks) for row in chunk]
 
@@ -91,7 +109,7 @@ class Spool:
         waiting, self._waiting, self._rows = self._waiting, [], 0
         self._scratch.seek(0, 2)
         for series in filter(lambda series: series.waiting, waiting):
-            chunk = marshal.dumps((series.last_chunk, series.waiting))
+            chunk = _encode_chunk((series.last_chunk, series.waiting))
             series.last_chunk = self._scratch.tell()
             self._scratch.write(len(chunk).to_bytes(8) + chunk)
             series.spooled += len(series.waiting)

@@ -12,7 +12,7 @@ from kwhbank.importers.feeds import espi
 from kwhbank.importers.feeds.espi import Entry
 from kwhbank.importers.files.documents import Document
 from kwhbank.importers.job import Job, Refusal, at, quoted
-from kwhbank.importers.spool import Form, Role, Series, Spool
+from kwhbank.importers.spool import Layout, Role, Row, Series, Spool
 
 MAX_RESOURCES = 100_000
 _WATT_HOURS, _GAS = "72", "7"
@@ -46,11 +46,13 @@ def read_green_button(document: Document, spool: Spool, job: Job) -> list[Series
         if not re.fullmatch(r"[-+]?(\d|1[0-2])", power):
             raise Refusal(f"powerOfTenMultiplier is {quoted(power)}")
         name = f"channel {number}"
-        series.form = Form(document.name, (role,), (name,), Fraction(10) ** int(power), zone, True)
+        series.layout = Layout(
+            document.name, (role,), (name,), Fraction(10) ** int(power), zone, True
+        )
         series.section = number
         series.meter = point.link("self").rpartition("/")[2] if point else None
         if fields.get("defaultQuality") in _ESTIMATES:
-            series.form.estimated = True
+            series.layout.estimated = True
         points.add(series.meter)
         found.append(series)
         kind = f"{role.kind} {role.register}".strip()
@@ -72,7 +74,7 @@ class _Feed:
             for name in ("UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters")
         }
         self._related: dict[tuple[str, str], Entry] = {}
-        self._block = Series(None, None, Form(place))
+        self._block = Series(None, None, Layout(place))
 
     def add_reading(self, entry: Entry, line: int, reading: dict[str, str]) -> None:
         try:
@@ -87,13 +89,13 @@ class _Feed:
             return
         quality = reading.get("quality")
         estimated = None if quality is None else not _ESTIMATES.isdisjoint(quality.split())
-        self._spool.add(self._block, (line, begins, ends, estimated, scaled(value, WH)))
+        self._spool.add(self._block, Row(line, begins, ends, estimated, [scaled(value, WH)]))
 
     def add_entry(self, entry: Entry) -> None:
         """An entry's links may follow its readings, so only now is it known whose they are."""
         if self._block.waiting or self._block.spooled:
             link = entry.link("up") or entry.link("self").rpartition("/")[0]
-            series = self.blocks.setdefault(link, Series(None, None, self._block.form))
+            series = self.blocks.setdefault(link, Series(None, None, self._block.layout))
             self._spool.move(self._block, series)
         if entry.resource in self.resources:
             known = self.resources[entry.resource]

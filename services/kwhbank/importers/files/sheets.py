@@ -20,12 +20,12 @@ _MAX_SHEET_ROWS = 1_048_576
 _MAX_LINES_IN_A_CELL = 20
 _DELIMITERS = ",;\t|"
 
-Row = tuple[int, list[str]]
+NumberedCells = tuple[int, list[str]]
 
 
 class Sheet(NamedTuple):
     name: str
-    rows: Callable[[], Generator[Row, None, None]]
+    rows: Callable[[], Generator[NumberedCells, None, None]]
     delimiter: str = ""  # A workbook has none.
 
 
@@ -39,7 +39,7 @@ def delimited(document: Document, encoding: str | None) -> list[Sheet]:
 
 def _text_rows(
     document: Document, encoding: str | None, delimiter: str
-) -> Generator[Row, None, None]:
+) -> Generator[NumberedCells, None, None]:
     with text_of(document, encoding) as text:
         lines = enumerate(iter(partial(text.readline, MAX_LINE_CHARACTERS), ""), 1)
         ahead: list[tuple[int, str]] = []
@@ -92,7 +92,7 @@ def workbook(document: Document) -> Iterator[list[Sheet]]:
             ]
 
 
-def _sheet_rows(sheet: Any) -> Generator[Row, None, None]:
+def _sheet_rows(sheet: Any) -> Generator[NumberedCells, None, None]:
     sheet.reset_dimensions()  # Some programs declare a size that would cut the table short.
     with _refusing_damage():
         for number, cells in enumerate(sheet.iter_rows(), 1):

@@ -42,15 +42,17 @@ class History:
     def identify(self, draft: Draft, now: datetime) -> f.Message:
         """Raises ValueError for a draft that the ledger would reject."""
         message = _decoded(draft, now)
-        rivals = [m for m in self._imported[_topic(message.data)] if _overlap(m.data, message.data)]
-        if rivals and rivals[-1].data == message.data:
-            return rivals[-1]
+        earlier = [
+            m for m in self._imported[_topic(message.data)] if _overlap(m.data, message.data)
+        ]
+        if earlier and earlier[-1].data == message.data:
+            return earlier[-1]
         self._standing[type(message.data)].append(message.data)
         identities = (f"{message.id}-{n}" for n in count(1))
         return replace(
             message,
             id=next(identity for identity in identities if identity not in self._ids),
-            time=max(now, rivals[-1].time + timedelta(milliseconds=1)) if rivals else now,
+            time=max(now, earlier[-1].time + timedelta(milliseconds=1)) if earlier else now,
         )
 
     def facts(self, kind: type[F]) -> list[F]:

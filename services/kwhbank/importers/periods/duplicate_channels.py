@@ -12,8 +12,8 @@ from kwhbank.importers.tables.columns import ENERGY, recognise
 _ROUNDING = KWH // 100
 
 
-def without_rivals(channels: list[Channel], job: Job) -> list[Channel]:
-    """Rivals are never added up: --map or their sums decide, or else the file is refused."""
+def without_duplicates(channels: list[Channel], job: Job) -> list[Channel]:
+    """Duplicates are never added up: --map or their sums decide, or else the file is refused."""
     named = _numbered([channel for channel in channels if channel.section or _is_bare(channel)])
     rest = [channel for channel in channels if not (channel.section or _is_bare(channel))]
     chosen: dict[int, str] = {}
@@ -29,24 +29,24 @@ def without_rivals(channels: list[Channel], job: Job) -> list[Channel]:
             by_kind.setdefault(kind, {})[number] = [replace(c, kind=kind) for c in members]
     if {"delivered", "received"} <= by_kind.keys():
         by_kind = {k: v for k, v in by_kind.items() if k not in ("net", "usage")}
-    for kind, rivals in by_kind.items():
+    for kind, duplicates in by_kind.items():
         # A register beside its own intervals says nothing more.
-        rivals = {n: c for n, c in rivals.items() if not c[0].register} or rivals
-        extents = sorted(_extent(members) for members in rivals.values())
+        duplicates = {n: c for n, c in duplicates.items() if not c[0].register} or duplicates
+        extents = sorted(_extent(members) for members in duplicates.values())
         if any(later[0] < earlier[1] for earlier, later in pairwise(extents)):
-            rest += _told_apart(kind, rivals, job)
+            rest += _told_apart(kind, duplicates, job)
         else:
-            rest += [channel for members in rivals.values() for channel in members]
+            rest += [channel for members in duplicates.values() for channel in members]
     return rest
 
 
 def _is_bare(channel: Channel) -> bool:
-    return channel.form.roles == (Role("usage"),)
+    return channel.layout.roles == (Role("usage"),)
 
 
 def _extent(channels: list[Channel]) -> tuple[int, int]:
     spans = [span for channel in channels for span in channel.spans]
-    return min(span[0] for span in spans), max(span[1] for span in spans)
+    return min(span.start for span in spans), max(span.end for span in spans)
 
 
 def _numbered(channels: list[Channel]) -> dict[int, list[Channel]]:
@@ -64,15 +64,15 @@ def _numbered(channels: list[Channel]) -> dict[int, list[Channel]]:
     return numbered
 
 
-def _told_apart(kind: str, rivals: dict[int, list[Channel]], job: Job) -> list[Channel]:
+def _told_apart(kind: str, duplicates: dict[int, list[Channel]], job: Job) -> list[Channel]:
     """SmartHub gives three sections one title: delivered + received (negative) = net."""
     values = {
-        number: {span[:2]: span[2] or 0 for channel in members for span in channel.spans}
-        for number, members in rivals.items()
+        number: {span.times: span.energy or 0 for channel in members for span in channel.spans}
+        for number, members in duplicates.items()
     }
     first, *others = values
     if kind == "usage" and all(values[other] == values[first] for other in others):
-        return rivals[first]
+        return duplicates[first]
     fits = [
         (delivered, received)
         for delivered, received, net in (permutations(values) if len(values) == 3 else ())
@@ -81,19 +81,19 @@ def _told_apart(kind: str, rivals: dict[int, list[Channel]], job: Job) -> list[C
     if not fits or any(
         (values[d], values[r]) != (values[fits[0][0]], values[fits[0][1]]) for d, r in fits
     ):
-        numbers = ", ".join(map(str, rivals))
+        numbers = ", ".join(map(str, duplicates))
         raise Refusal(
             f"it is ambiguous: channels {numbers} all give {kind} energy for the same time, and "
             f'are never added up; choose with --map "channel {first}=delivered", '
             "or =received or =ignore"
         )
     delivered, received = fits[0]
-    place = rivals[first][0].form.place
+    place = duplicates[first][0].layout.place
     job.note(place, f"by their sums, channel {delivered} is delivered and {received} received")
     return [
         replace(channel, kind=direction)
         for number, direction in ((delivered, "delivered"), (received, "received"))
-        for channel in rivals[number]
+        for channel in duplicates[number]
     ]
 
 

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from kwhbank.importers.job import Job, Refusal, at
+from msgspec.structs import replace
+
+from kwhbank.importers.job import Job, Refusal
 from kwhbank.importers.periods.channels import Channel, merged
-from kwhbank.importers.periods.registers import Span
+from kwhbank.importers.periods.spans import Span
 
 # Spans by kind (delivered, received, produced or demand) and time-of-use period.
 Flows = dict[tuple[str, str], list[Span]]
@@ -27,8 +29,8 @@ def flows_of(files: Iterable[list[Channel]], job: Job) -> Flows:
         for (kind, period), spans in flows.items():
             joined[kind, period] += spans
             if kind == "delivered" and "received" not in found and not apart and spans:
-                job.note(spans[0][5], "it shows no received energy, which is taken as zero")
-                joined["received", period] += [(s[0], s[1], 0, s[3], s[4], s[5]) for s in spans]
+                job.note(spans[0].file, "it shows no received energy, which is taken as zero")
+                joined["received", period] += [span.holding(0) for span in spans]
     return {key: merged(spans, job) for key, spans in joined.items()}
 
 
@@ -41,7 +43,7 @@ def _flows_in(channels: list[Channel], job: Job) -> Flows:
         for period, measured in by_period.items()
         for kind, spans in _directions(dict(measured), job).items()
     }
-    if any(channel.form.lost_export for channel in channels):
+    if any(channel.layout.lost_export for channel in channels):
         flows.setdefault(("received", ""), [])
     return flows
 
@@ -50,40 +52,42 @@ def _with_sign_settled(channel: Channel, job: Job) -> list[Span]:
     """Many portals write received energy below zero. One row against the rest is a mistake."""
     if channel.kind in ("net", "net_export", "usage"):
         return channel.spans
-    if min((span[2] or 0 for span in channel.spans), default=0) >= 0 and not _negative(channel):
+    if min((span.energy or 0 for span in channel.spans), default=0) >= 0 and not _negative(channel):
         return channel.spans
     sign = -1 if _negative(channel) else 1
     if sign < 0:
-        job.note(channel.form.place, f'"{channel.name}" writes received energy below zero')
+        job.note(channel.layout.place, f'"{channel.name}" writes received energy below zero')
     spans = []
-    for start, end, energy, estimated, line, place in channel.spans:
-        energy = energy and energy * sign
-        # An inverter draws a little at night.
-        if energy and energy < 0 and not (channel.kind == "produced" and end - start <= 3600):
+    for span in channel.spans:
+        energy = span.energy and span.energy * sign
+        drawn_at_night = channel.kind == "produced" and span.end - span.start <= 3600
+        if energy and energy < 0 and not drawn_at_night:
             cause = "is negative" if sign > 0 else "is positive, where other rows are negative"
             if channel.kind == "delivered":
                 cause += f'; if it is net energy, give --map "{channel.name}=net"'
-            job.problem(at(place, line), f'"{channel.name}" {cause}')
+            job.problem(span.place, f'"{channel.name}" {cause}')
             energy = None
-        spans.append((start, end, energy, estimated, line, place))
+        spans.append(span.holding(energy))
     return spans
 
 
 def _negative(channel: Channel) -> bool:
     if channel.kind != "received" or channel.register:
         return False
-    form = channel.form
-    index = form.names.index(channel.name)
-    if form.signs and form.roles[index].kind == "received":  # The whole column has its say.
-        return form.signs[index, True] > form.signs[index, False]
-    return sum((span[2] > 0) - (span[2] < 0) for span in channel.spans if span[2]) < 0
+    layout = channel.layout
+    index = layout.names.index(channel.name)
+    if layout.signs and layout.roles[index].kind == "received":  # The whole column has its say.
+        return layout.signs[index, True] > layout.signs[index, False]
+    return sum((span.energy > 0) - (span.energy < 0) for span in channel.spans if span.energy) < 0
 
 
 def _directions(measured: dict[str, list[Span]], job: Job) -> dict[str, list[Span]]:
     flows = {kind: spans for kind, spans in measured.items() if kind in _OF_A_READ}
     if {"delivered", "received"} <= flows.keys():
         return flows
-    net = measured.get("net") or [_with(s, s[2] and -s[2]) for s in measured.get("net_export", [])]
+    net = measured.get("net") or [
+        s.holding(s.energy and -s.energy) for s in measured.get("net_export", [])
+    ]
     if not net and {"consumed", "produced"} <= measured.keys() and "received" not in flows:
         net = _combined(measured["consumed"], flows.pop("produced"), -1, job)
     if "produced" in flows and not net and "received" not in flows and len(measured) > 1:
@@ -97,40 +101,41 @@ def _directions(measured: dict[str, list[Span]], job: Job) -> dict[str, list[Spa
                 "usage stands beside delivered energy, and can be net or a total; "
                 'give --map "COLUMN=net" or --map "COLUMN=ignore"'
             )
-        if min(span[2] or 0 for span in usage) < 0:
+        if min(span.energy or 0 for span in usage) < 0:
             net = net or usage
         elif not net:
             flows["delivered"] = usage
-    if net and "delivered" in flows:
-        flows["received"] = _checked(_combined(flows["delivered"], net, -1, job), job)
-    elif net and "received" in flows:
-        flows["delivered"] = _checked(_combined(net, flows["received"], 1, job), job)
-    elif net:
-        flows["delivered"] = [_with(span, span[2] and max(span[2], 0)) for span in net]
-        flows["received"] = [_with(span, span[2] and max(-span[2], 0)) for span in net]
-    return flows
+    return flows | _directions_from_net(net, flows, job) if net else flows
 
 
-def _with(span: Span, energy: int | None) -> Span:
-    return span[0], span[1], energy, span[3], span[4], span[5]
+def _directions_from_net(
+    net: list[Span], known: dict[str, list[Span]], job: Job
+) -> dict[str, list[Span]]:
+    if "delivered" in known:
+        return {"received": _checked(_combined(known["delivered"], net, -1, job), job)}
+    if "received" in known:
+        return {"delivered": _checked(_combined(net, known["received"], 1, job), job)}
+    return {
+        "delivered": [span.holding(span.energy and max(span.energy, 0)) for span in net],
+        "received": [span.holding(span.energy and max(-span.energy, 0)) for span in net],
+    }
 
 
 def _combined(first: list[Span], second: list[Span], sign: int, job: Job) -> list[Span]:
-    others = {span[:2]: span for span in merged(second, job)}
+    others = {span.times: span for span in merged(second, job)}
     combined: list[Span] = []
-    for start, end, energy, estimated, line, place in merged(first, job):
-        other = others.get((start, end))
-        if other is None or other[2] is None or energy is None:
-            combined.append((start, end, None, estimated, line, place))
+    for span in merged(first, job):
+        other = others.get(span.times)
+        if other is None or other.energy is None or span.energy is None:
+            combined.append(span.holding(None))
         else:
-            combined.append(
-                (start, end, energy + sign * other[2], estimated or other[3], line, place)
-            )
+            energy, estimated = span.energy + sign * other.energy, span.estimated or other.estimated
+            combined.append(replace(span, energy=energy, estimated=estimated))
     return combined
 
 
 def _checked(spans: list[Span], job: Job) -> list[Span]:
     for span in spans:
-        if span[2] and span[2] < 0:
-            job.problem(at(span[5], span[4]), "its net energy is not delivered less received")
-    return [_with(span, None) if span[2] and span[2] < 0 else span for span in spans]
+        if span.energy and span.energy < 0:
+            job.problem(span.place, "its net energy is not delivered less received")
+    return [span.holding(None) if span.energy and span.energy < 0 else span for span in spans]

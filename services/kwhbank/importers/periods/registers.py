@@ -2,55 +2,85 @@
 
 from decimal import Decimal
 from itertools import pairwise
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from kwhbank.importers.cells.numbers import KWH
 from kwhbank.importers.job import Job, Refusal, at
-from kwhbank.importers.spool import Form, Role, SpooledRow
-
-# start, end, energy, estimated, line, file. The energy is None where it is in doubt.
-Span = tuple[int, int, int | None, bool, int, str]
+from kwhbank.importers.periods.spans import Span
+from kwhbank.importers.spool import Layout, Role, Row
 
 FACTORS = (Role("multiplier"), Role("dials"))
 _SIGNED = ("net", "net_export")
 
 
-def register_spans(rows: list[SpooledRow], form: Form, role: Role, job: Job) -> list[Span]:
+class _Step(NamedTuple):
+    """Two readings of one register, and the row that gives the later."""
+
+    start: int
+    previous: int
+    present: int
+    previous_line: int
+    row: Row
+
+
+def register_spans(rows: list[Row], layout: Layout, role: Role, job: Job) -> list[Span]:
     """`role` is that of the present reading, or of the only one."""
-    at_role = {role: n for n, role in enumerate(form.roles, 4)}
-    column, name = at_role[role], form.names[at_role[role] - 4]
-    quantity = at_role.get(role._replace(register=""))
-    if role.register == "present":
-        steps = [(row, row, row[at_role[role._replace(register="previous")]]) for row in rows]
-    else:
-        ordered = sorted(rows, key=lambda row: row[1])
-        steps = [(a, b, a[column]) for a, b in pairwise(ordered) if a[1] != b[1]]
-        _check_same_day(ordered, column, form, job)
+    name = layout.names[layout.roles.index(role)]
+    steps = _steps(rows, layout, role, job)
     spans: list[Span] = []
-    for earlier, row, previous in steps:
-        multiplier, dials = (row[at_role[r]] if r in at_role else None for r in FACTORS)
-        energy: int | None
+    for step in steps:
+        row = step.row
         try:
-            turned = _advance(previous, row[column], dials and dials // KWH, role.kind, name)
-            if turned != row[column] - previous:
-                job.note(at(form.place, row[0]), f'"{name}" has rolled over')
-            energy = turned * (multiplier or KWH) // KWH
-            if quantity and min(abs(abs(row[quantity]) - abs(e)) for e in (turned, energy)) > KWH:
-                raise ValueError(f'"{form.names[quantity - 4]}" is not what the readings give')
+            energy = _energy(step, layout, role, job)
         except ValueError as error:
-            job.problem(at(form.place, row[0]), str(error))
+            job.problem(at(layout.place, row.line), str(error))
             energy = None
             # A reading typed too high shows only at the next one.
-            if earlier is not row and spans and row[column] >= steps[len(spans) - 1][2]:
-                job.problem(at(form.place, earlier[0]), "this reading may be the wrong one")
-                spans[-1] = (*spans[-1][:2], None, *spans[-1][3:])
-        spans.append((earlier[1], row[2], energy, bool(row[3]), row[0], form.place))
-    doubtful = sum(span[2] is None for span in spans)
+            chained = role.register == "reading" and spans
+            if chained and step.present >= steps[len(spans) - 1].previous:
+                cause = "this reading may be the wrong one"
+                job.problem(at(layout.place, step.previous_line), cause)
+                spans[-1] = spans[-1].holding(None)
+        spans.append(Span(step.start, row.end, energy, bool(row.estimated), row.line, layout.place))
+    doubtful = sum(span.energy is None for span in spans)
     if role.register == "reading" and doubtful > max(2, len(spans) // 4):
         raise Refusal(
             f'"{name}" does not behave like a register; if it holds each row\'s own energy, '
             f'give --map "{name}={role.kind}"'
         )
-    return _with_swaps_added(spans, steps, column) if role.register == "present" else spans
+    return _with_swaps_added(spans, steps) if role.register == "present" else spans
+
+
+def _steps(rows: list[Row], layout: Layout, role: Role, job: Job) -> list[_Step]:
+    present = layout.roles.index(role)
+    if role.register == "present":
+        previous = layout.roles.index(role._replace(register="previous"))
+        pairs = [(row, row) for row in rows]
+    else:
+        previous, ordered = present, sorted(rows, key=lambda row: row.start)
+        _check_same_day(ordered, present, layout, job)
+        pairs = [(a, b) for a, b in pairwise(ordered) if a.start != b.start]
+    return [
+        _Step(a.start, a.values[previous] or 0, b.values[present] or 0, a.line, b) for a, b in pairs
+    ]
+
+
+def _energy(step: _Step, layout: Layout, role: Role, job: Job) -> int:
+    values = dict(zip(layout.roles, step.row.values, strict=True))
+    name = layout.names[layout.roles.index(role)]
+    multiplier, dials = (values.get(factor) for factor in FACTORS)
+    turned = _advance(step.previous, step.present, dials and dials // KWH, role.kind, name)
+    if turned != step.present - step.previous:
+        job.note(at(layout.place, step.row.line), f'"{name}" has rolled over')
+    energy = turned * (multiplier or KWH) // KWH
+    quantity = role._replace(register="")
+    stated = values.get(quantity)
+    if stated is not None and min(abs(abs(stated) - abs(e)) for e in (turned, energy)) > KWH:
+        stated_in = layout.names[layout.roles.index(quantity)]
+        raise ValueError(f'"{stated_in}" is not what the readings give')
+    return energy
 
 
 def _advance(previous: int, present: int, dials: int | None, kind: str, name: str) -> int:
@@ -84,26 +114,29 @@ def _kwh(energy: int) -> str:
     return f"{Decimal(energy) / KWH:,f}"
 
 
-def _check_same_day(rows: list[SpooledRow], column: int, form: Form, job: Job) -> None:
-    twice = [(a, b) for a, b in pairwise(rows) if a[1] == b[1] and a[column] != b[column]]
+def _check_same_day(rows: list[Row], column: int, layout: Layout, job: Job) -> None:
+    twice = [
+        (a, b)
+        for a, b in pairwise(rows)
+        if a.start == b.start and a.values[column] != b.values[column]
+    ]
     for earlier, row in twice:
-        if len(twice) > 1 or earlier is rows[0] or 2 * row[column] > earlier[column]:
-            cause = f"it differs from line {earlier[0]}; name a new meter in a Meter column"
-            raise Refusal(cause, row[0])
-        job.note(at(form.place, row[0]), "a low second reading on one date is a new meter's")
+        low = 2 * (row.values[column] or 0) <= (earlier.values[column] or 0)
+        if len(twice) > 1 or earlier is rows[0] or not low:
+            cause = f"it differs from line {earlier.line}; name a new meter in a Meter column"
+            raise Refusal(cause, row.line)
+        job.note(at(layout.place, row.line), "a low second reading on one date is a new meter's")
 
 
-def _with_swaps_added(
-    spans: list[Span], steps: list[tuple[SpooledRow, SpooledRow, int]], column: int
-) -> list[Span]:
+def _with_swaps_added(spans: list[Span], steps: list[_Step]) -> list[Span]:
     """Two rows of one period whose readings have nothing in common are an old and a new meter."""
-    added: list[Span] = []
-    for n, span in enumerate(spans):
-        if n and added[-1][:2] == span[:2] and span[2] is not None and added[-1][2] is not None:
-            old, new = (sorted((steps[k][2], steps[k][1][column])) for k in (n - 1, n))
-            if new[1] < old[0]:
-                total = span[2] + added[-1][2]
-                added[-1] = (*span[:2], total, span[3] or added[-1][3], *span[4:])
-                continue
-        added.append(span)
+    added = spans[:1]
+    for span, (old, new) in zip(spans[1:], pairwise(steps), strict=True):
+        last = added[-1]
+        apart = max(new.previous, new.present) < min(old.previous, old.present)
+        if last.times == span.times and apart and not (span.energy is None or last.energy is None):
+            estimated = span.estimated or last.estimated
+            added[-1] = replace(span, energy=span.energy + last.energy, estimated=estimated)
+        else:
+            added.append(span)
     return added

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import pairwise
-from operator import itemgetter
+from operator import attrgetter
 
 from kwhbank.importers.cells.dates import HOUR, date_of, seconds_of
-from kwhbank.importers.job import Job, Refusal, at
+from kwhbank.importers.job import Job, Refusal
 from kwhbank.importers.periods.clocks import Clock
 from kwhbank.importers.periods.flows import Flows
-from kwhbank.importers.periods.registers import Span
+from kwhbank.importers.periods.spans import Span
 from kwhbank.importers.periods.time_of_use import Schedule
 
 DIRECTIONS = ("delivered", "received")
-_IS_ESTIMATE = itemgetter(3)
+_IS_ESTIMATE = attrgetter("estimated")
+_START = attrgetter("start")
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (of the clock on the wall)
 
 
@@ -47,12 +48,12 @@ def billing_tallies(flows: Flows, clock: Clock, utc: bool, job: Job) -> Iterator
     grace = HOUR if utc else 0
     for key, spans in flows.items():
         for span in spans:
-            start, end = (date_of(clock.wall(time) + grace) for time in span[:2])
+            start, end = (date_of(clock.wall(time) + grace) for time in span.times)
             rows[start, end][key] = span
     for (start, end), found in sorted(rows.items()):
-        if any(span[2] is None for span in found.values()):
+        if any(span.energy is None for span in found.values()):
             continue
-        place = next(at(span[5], span[4]) for span in found.values())
+        place = next(span.place for span in found.values())
         periods = {period for kind, period in found if kind in DIRECTIONS}
         wanted = {(kind, period) for kind in DIRECTIONS for period in periods - {""} or {""}}
         if missing := sorted(wanted - found.keys()):
@@ -61,8 +62,8 @@ def billing_tallies(flows: Flows, clock: Clock, utc: bool, job: Job) -> Iterator
         elif job.schedule and not any(periods):
             job.problem(place, "--time-of-use needs intervals, or a column for each period")
         else:
-            energy = {key: span[2] or 0 for key, span in found.items()}
-            yield Tally(start, end, place, energy, any(span[3] for span in found.values()))
+            energy = {key: span.energy or 0 for key, span in found.items()}
+            yield Tally(start, end, place, energy, any(span.estimated for span in found.values()))
 
 
 def interval_tallies(flows: Flows, clock: Clock, cuts: set[date], job: Job) -> Iterator[Tally]:
@@ -70,34 +71,36 @@ def interval_tallies(flows: Flows, clock: Clock, cuts: set[date], job: Job) -> I
     flows = {key: spans for key, spans in flows.items() if key[0] != "demand"}
     if not (present := [spans for spans in flows.values() if spans]):
         return
-    first, last = min(spans[0][0] for spans in present), max(spans[-1][1] for spans in present)
+    first, last = min(spans[0].start for spans in present), max(spans[-1].end for spans in present)
     days = _boundaries(date_of(clock.wall(first)), date_of(clock.wall(last - 1)), cuts, job)
     for start, end in pairwise(days):
         begins, ends = clock.utc(seconds_of(start)), clock.utc(seconds_of(end))
         if ends <= first or begins >= last:
             continue
-        tally = Tally(start, end, present[0][0][5], seconds=ends - begins, first=ends, last=begins)
+        tally = Tally(
+            start, end, present[0][0].file, seconds=ends - begins, first=ends, last=begins
+        )
         tally.filled = tally.seconds
         for (kind, period), spans in flows.items():
             inside = _within(spans, begins, ends, job)
-            filled = sum([span[1] - span[0] for span in inside])
+            filled = sum([span.end - span.start for span in inside])
             if kind in DIRECTIONS:
                 if filled < tally.filled:
                     tally.filled, tally.thinnest = filled, kind
             elif filled < tally.seconds:
                 continue  # Production is optional, but must be whole.
             if inside:
-                tally.place = inside[0][5]
+                tally.place = inside[0].file
                 tally.first, tally.last = (
-                    min(tally.first, inside[0][0]),
-                    max(tally.last, inside[-1][1]),
+                    min(tally.first, inside[0].start),
+                    max(tally.last, inside[-1].end),
                 )
                 tally.estimated = tally.estimated or any(map(_IS_ESTIMATE, inside))
             if job.schedule and kind in DIRECTIONS and not any(period for _, period in flows):
                 sums = _by_period(inside, clock, job.schedule)
                 tally.energy |= {(kind, name): sums[name] for name in job.schedule.periods}
             else:
-                tally.energy[kind, period] = sum([span[2] or 0 for span in inside])
+                tally.energy[kind, period] = sum([span.energy or 0 for span in inside])
         tally.last_day = date_of(clock.wall(tally.last))
         tally.at_edge = tally.filled == min(ends, last) - max(begins, first)
         yield tally
@@ -113,21 +116,21 @@ def _boundaries(first: date, last: date, cuts: set[date], job: Job) -> list[date
 
 
 def _within(spans: list[Span], begins: int, ends: int, job: Job) -> list[Span]:
-    inside = spans[bisect_left(spans, (begins,)) : bisect_left(spans, (ends,))]
-    if inside and inside[-1][1] > ends and (span := inside.pop())[2] is not None:
+    inside = spans[bisect_left(spans, begins, key=_START) : bisect_left(spans, ends, key=_START)]
+    if inside and inside[-1].end > ends and (span := inside.pop()).energy is not None:
         job.problem(
-            at(span[5], span[4]),
+            span.place,
             "it runs from one billing period into the next; is --time-zone right?",
         )
-    return [span for span in inside if span[2] is not None]
+    return [span for span in inside if span.energy is not None]
 
 
 def _by_period(spans: list[Span], clock: Clock, schedule: Schedule) -> Counter[str]:
     sums: Counter[str] = Counter()
-    for start, end, energy, _, line, _ in spans:
-        if energy:
-            local = _EPOCH + timedelta(seconds=clock.wall(start))
-            if not (period := schedule.period(local, (end - start) // 60)):
-                raise Refusal("an interval lies in more than one time-of-use period", line)
-            sums[period] += energy
+    for span in spans:
+        if span.energy:
+            local = _EPOCH + timedelta(seconds=clock.wall(span.start))
+            if not (period := schedule.period(local, (span.end - span.start) // 60)):
+                raise Refusal("an interval lies in more than one time-of-use period", span.line)
+            sums[period] += span.energy
     return sums

@@ -12,7 +12,7 @@ from kwhbank.importers.cells.numbers import decimal_mark
 from kwhbank.importers.cells.text import clean
 from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Job, Refusal
-from kwhbank.importers.spool import SpooledRow
+from kwhbank.importers.spool import Row
 
 _ENOUGH_DATES = 40
 _TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:[1-5]\d|:0[1-9]")
@@ -69,14 +69,14 @@ class Conventions:
         return decimal_mark(cells, self._sheet.delimiter, self._job.assumed)
 
 
-def ends_are_inclusive(meters: Iterable[list[SpooledRow]], job: Job) -> bool:
+def ends_are_inclusive(meters: Iterable[list[Row]], job: Job) -> bool:
     """Whether 31 January ends January. Where one period stops and the next starts tells."""
     if job.assumed & {"inclusive-ends", "exclusive-ends"}:
         return "inclusive-ends" in job.assumed
     joins: Counter[bool] = Counter()
     shapes: Counter[str] = Counter()
     for rows in meters:
-        spans = sorted({(row[1], row[2]) for row in rows})
+        spans = sorted({(row.start, row.end) for row in rows})
         gaps = (following[0] - span[1] for span, following in pairwise(spans))
         joins.update(gap == DAY for gap in gaps if gap in (0, DAY))
         shapes.update(_shape(start, end) for start, end in spans)

@@ -9,7 +9,7 @@ from kwhbank.importers.cells.numbers import UNITS
 from kwhbank.importers.cells.text import Memo, clean, is_estimate, mentions_estimate
 from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Job, quoted
-from kwhbank.importers.spool import Form, Series, Spool
+from kwhbank.importers.spool import Layout, Row, Series, Spool
 from kwhbank.importers.tables.column_choice import choose, meaning_of
 from kwhbank.importers.tables.columns import ENERGY, TIMES, Column, direction_of
 from kwhbank.importers.tables.conventions import Conventions
@@ -44,7 +44,7 @@ class ReadTable:
         self._key = itemgetter(*self._keys) if self._keys else lambda cells: ()
         self._section, self._sections_differ = 0, lone
         self._targets: dict[object, tuple[Series, _Readers] | None] = {}
-        self._forms: dict[tuple[str, str], tuple[Form, _Readers]] = {}
+        self._layouts: dict[tuple[str, str], tuple[Layout, _Readers]] = {}
         self._by_name: dict[object, Series] = {}
         names = {" ".join(column.words) for column in columns}
         american = bool(names & {"esiid", "duration"}) or {"type", "start time"} <= names
@@ -72,9 +72,9 @@ class ReadTable:
         self._section += self._sections_differ
 
     def finished(self) -> list[Series]:
-        for form, _ in self._forms.values():
-            form.lost_export = self._lost_export
-            form.exact_ends = bool(self._when and self._when.exact_ends)
+        for layout, _ in self._layouts.values():
+            layout.lost_export = self._lost_export
+            layout.exact_ends = bool(self._when and self._when.exact_ends)
         return [series for series in self._by_name.values() if series.waiting or series.spooled]
 
     def add(self, line: int, cells: Sequence[str]) -> None:
@@ -87,15 +87,15 @@ class ReadTable:
         if not (target := self._targets[key]):
             return
         series, readers = target
-        if series.form.utc is not utc:
-            if series.form.utc is not None:
+        if series.layout.utc is not utc:
+            if series.layout.utc is not None:
                 raise ValueError("some times in the table have a UTC offset and some have none")
-            series.form.utc = utc
+            series.layout.utc = utc
         estimated = False
         for n, flags in self._flags:
             estimated |= flags[cells[n]]
         values = [numbers[cells[n]] for n, numbers in readers]
-        self._spool.add(series, (line, start, end, estimated, *values))
+        self._spool.add(series, Row(line, start, end, estimated, values))
 
     def lose(self, cells: Sequence[str]) -> None:
         """Where rows name their direction, a bad one must not pass for nothing received."""
@@ -114,7 +114,7 @@ class ReadTable:
             start, end, _ = self._when.of(cells)
         except ValueError:
             return False
-        short = any((time or 0) % 86400 for time in (start, end))
+        short = any(time % 86400 for time in (start, end))
         return short and not any(clean(cells[n]) for n in self.numbers)
 
     def _target(self, cells: Sequence[str]) -> tuple[Series, _Readers] | None:
@@ -135,18 +135,18 @@ class ReadTable:
             return None
         if stated and not self._having({"unit"}):
             unit = stated.pop() if len(stated) == 1 else ""  # for the columns that name none
-        if (direction, unit) not in self._forms:
-            self._forms[direction, unit] = self._form(direction, unit)
-        form, readers = self._forms[direction, unit]
-        name = said.get("account"), said.get("meter"), form, self._section
+        if (direction, unit) not in self._layouts:
+            self._layouts[direction, unit] = self._layout(direction, unit)
+        layout, readers = self._layouts[direction, unit]
+        name = said.get("account"), said.get("meter"), layout, self._section
         if name not in self._by_name:
             self._by_name[name] = Series(*name)
         return self._by_name[name], readers
 
-    def _form(self, direction: str, unit: str) -> tuple[Form, _Readers]:
+    def _layout(self, direction: str, unit: str) -> tuple[Layout, _Readers]:
         columns = [self._chosen[n] for n in self.numbers]
         renamed = {"generation": "received", "usage": direction or "usage"}
-        form = Form(
+        layout = Layout(
             self._place,
             tuple(c.role._replace(kind=renamed.get(c.role.kind, c.role.kind)) for c in columns),
             tuple(column.name for column in columns),
@@ -160,12 +160,12 @@ class ReadTable:
             if differs and self._having({"unit"}) and not column.mapped:
                 raise ValueError(f"{column.name}: the row gives another unit")
             total = column.role._replace(period="")
-            checked = bool(column.role.period) and total in form.roles
+            checked = bool(column.role.period) and total in layout.roles
             parse = partial(
-                number_in, form, index, column, unit, checked, self._conventions.decimal_mark
+                number_in, layout, index, column, unit, checked, self._conventions.decimal_mark
             )
             readers.append((n, Memo(parse, column.name)))
-        return form, readers
+        return layout, readers
 
 
 def _is_type(column: Column) -> bool:

@@ -16,9 +16,10 @@ from kwhbank.importers.cells.dates import (
 )
 from kwhbank.importers.cells.text import MAX_REMEMBERED, Memo
 from kwhbank.importers.job import Refusal, quoted
+from kwhbank.importers.spool import NO_TIME
 from kwhbank.importers.tables.column_choice import Chosen
 
-Times = tuple[int | None, int | None, bool]
+Times = tuple[int, int, bool]
 
 _LONGEST = 400 * DAY
 _LENGTHS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
@@ -26,7 +27,7 @@ _DURATION = re.compile(r"(\d{1,6})(?:\.0+)? ?(?:(s|m|h|d)(?:ec|econd|in|inute|r|
 
 
 class RowTimes:
-    """Gives a row's start and end in seconds, and whether they are UTC. One may be None."""
+    """Gives a row's start and end in seconds, and whether they are UTC. One may be NO_TIME."""
 
     def __init__(
         self, chosen: Chosen, day_first: Callable[[], bool], inclusive: bool, utc: bool
@@ -92,16 +93,16 @@ class RowTimes:
         if known is None or day is None:
             raise ValueError("it has a time of day and no date")
         offset = 0 if known.offset is None and self._utc else known.offset
-        begins = None if start is None else day + (start.clock or 0)
-        ends = None if end is None else _end(end, day, begins)
-        if end and ends and not end.clock and begins is None and self._inclusive:
+        begins = NO_TIME if start is None else day + (start.clock or 0)
+        ends = NO_TIME if end is None else _end(end, day, begins)
+        if end and ends and not end.clock and not begins and self._inclusive:
             ends += DAY
         if begins and ends and ends - begins > _LONGEST:
             raise ValueError("it covers more than a year")
-        self.exact_ends |= None in (begins, ends) or bool(end and end.clock)
-        if self._duration is not None and None in (begins, ends):
+        self.exact_ends |= NO_TIME in (begins, ends) or bool(end and end.clock)
+        if self._duration is not None and NO_TIME in (begins, ends):
             seconds = self._durations[cells[self._duration]]
-            begins, ends = (begins, begins + seconds) if begins else ((ends or 0) - seconds, ends)
+            begins, ends = (begins, begins + seconds) if begins else (ends - seconds, ends)
         if offset is None or (begins and ends and not begins % DAY and ends - begins > 2 * DAY):
             return begins, ends, False  # A period from midnight means its dates as written.
         end_offset = offset if end is None or end.offset is None else end.offset
@@ -136,13 +137,13 @@ def _is_read_date(chosen: Chosen, column: int | None) -> bool:
     return bool(words & {"read", "reading"}) and not words & {"end", "ending"}
 
 
-def _end(end: Moment, day: int, start: int | None) -> int:
+def _end(end: Moment, day: int, start: int) -> int:
     ends = (day if end.day is None else end.day) + (end.clock or 0)
     if ends % 60 == 59:
         ends += 1  # 23:59:59
-    elif ends % 300 == 240 and (start is None or start % 300 == 0):
+    elif ends % 300 == 240 and start % 300 == 0:
         ends += 60  # 00:59
-    if start is None:
+    if start == NO_TIME:
         return ends
     # An end up to an hour before its start is left for the night when clocks go back.
     if end.day is None and ends <= start and (not end.clock or start - ends > HOUR):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from kwhbank.importers.cells.numbers import KWH, UNITS, parse_number, scaled
 from kwhbank.importers.cells.text import identifier
 from kwhbank.importers.job import quoted
-from kwhbank.importers.spool import Form
+from kwhbank.importers.spool import Layout
 from kwhbank.importers.tables.columns import ENERGY, Column, direction_of, unit_of
 
 
@@ -24,7 +24,7 @@ def label_in(kind: str, text: str) -> dict[str, str]:
 
 
 def number_in(
-    form: Form,
+    layout: Layout,
     index: int,
     column: Column,
     unit: str,
@@ -47,7 +47,7 @@ def number_in(
     if "$" in text or (typed and (typed not in UNITS or column.unit not in ("", typed))):
         raise ValueError(f"{quoted(text)} is not in the column's unit")
     if not (unit := typed or column.unit or unit) and number:
-        form.unitless = column.name
+        layout.unitless = column.name
     if number:
-        form.signs[index, number < 0] += 1
+        layout.signs[index, number < 0] += 1
     return scaled(number, UNITS[unit or "kwh"])

@@ -10,7 +10,7 @@ from kwhbank.importers.cells.numbers import is_number
 from kwhbank.importers.cells.text import clean, identifier
 from kwhbank.importers.files.sheets import MAX_COLUMNS, Sheet
 from kwhbank.importers.job import Draft, Job, Refusal, at
-from kwhbank.importers.spool import Form, Series, Spool
+from kwhbank.importers.spool import NO_TIME, Layout, Row, Series, Spool
 from kwhbank.importers.tables.columns import ENERGY, Column, recognise, unit_of
 from kwhbank.importers.tables.conventions import ends_are_inclusive
 from kwhbank.importers.tables.headers import header_in, stacked
@@ -194,16 +194,22 @@ class _Walk:
         return not starts_with_date and sum(bool(re.search(r"\d", p)) for p in pieces) < 3
 
 
+def _is_whole_days(row: Row) -> bool:
+    return NO_TIME not in (row.start, row.end) and not (row.start % DAY or row.end % DAY)
+
+
 def _settle_ends(series: list[Series], spool: Spool, job: Job) -> None:
     """For each table of whole days: are its ends inclusive, and its rows billing periods?"""
-    by_form: dict[Form, list[Series]] = {}
+    by_layout: dict[Layout, list[Series]] = {}
     for one in series:
-        by_form.setdefault(one.form, []).append(one)
-    for form, members in by_form.items():
+        by_layout.setdefault(one.layout, []).append(one)
+    for layout, members in by_layout.items():
         rows = spool.rows(members[0])
-        if form.utc or any(None in row[1:3] or row[1] % DAY or row[2] % DAY for row in rows):
+        if layout.utc or not all(map(_is_whole_days, rows)):
             continue
-        form.inclusive = not form.exact_ends and ends_are_inclusive(map(spool.rows, members), job)
-        form.billing = 2 * sum(row[2] - row[1] > DAY for row in rows) > len(rows)
-        if form.inclusive:
-            job.note(form.place, "each end date is the last day of its period")
+        layout.inclusive = not layout.exact_ends and ends_are_inclusive(
+            map(spool.rows, members), job
+        )
+        layout.billing = 2 * sum(row.end - row.start > DAY for row in rows) > len(rows)
+        if layout.inclusive:
+            job.note(layout.place, "each end date is the last day of its period")
