@@ -6,15 +6,36 @@ from decimal import Decimal
 
 from msgspec import json
 
-from kwhbank_domain.outcomes import Size
+from kwhbank_domain import outcomes as o
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import plain
 from kwhbank_projections.fields import Item
+from kwhbank_projections.projection import Change, Page, Projection
+from kwhbank_projections.rows import Owned, Rows
 from kwhbank_projections.sql import Session
 
 FIELDS = ["tariff", "account", "start", "kw", "connected_kw", "cap_kw", "status"]
 
-_sizes = json.Decoder(list[Size]).decode
+_sizes = json.Decoder(list[o.Size]).decode
+
+
+class Capacity(Owned):
+    year: int
+    peak_demand_kw: str | None
+    limit_kw: str | None
+
+
+CAPACITY_ROWS = Rows("capacities", Capacity)
+
+
+def _on_capacity(page: Page, change: Change, capacity: o.Capacity) -> None:
+    peak, limit = (
+        kw if kw is None else str(kw) for kw in (capacity.peak_demand_kw, capacity.limit_kw)
+    )
+    page.put(CAPACITY_ROWS, change, Capacity(change.owner, change.key, capacity.year, peak, limit))
+
+
+PROJECTION = Projection(tables=(CAPACITY_ROWS,), handlers={o.Capacity: _on_capacity})
 
 
 def cap_kw(session: Session, tariff: Tariff, year: int) -> Decimal | None:

@@ -1,87 +1,93 @@
-"""Columns in Wh and cents as the reports' public fields, in kWh and USD."""
+"""A row's public fields. Rows hold Wh and cents, and reports show kWh and USD as text.
+
+A field's name says how it is shown: `bank_wh` is `bank_kwh`, `due_cents` is `due_usd`, and
+`period_end` is `end`. Annotate a field with `Shown` or `PRIVATE` to say otherwise.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from functools import cache
+from types import NoneType
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
-from msgspec import json
+from msgspec import Meta, Struct, defstruct, json
 
-from kwhbank_domain.outcomes import MeterBill
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections.sql import Row
 
 Item = dict[str, Any]
+Kwh = Annotated[str, Meta(pattern=r"^-?[0-9]+\.[0-9]{3}$")]
+Usd = Annotated[str, Meta(pattern=r"^-?[0-9]+\.[0-9]{2}$")]
+Number = Annotated[str, Meta(pattern=r"^-?[0-9]+(\.[0-9]+)?$")]
 
 
-def presenter(names: list[str]) -> Callable[[Row], Item]:
-    columns = [public(column) for column in names]
+@dataclass(frozen=True)
+class Shown:
+    """A field's public name. One that is stored as JSON also needs its public type and `show`."""
 
-    def present(row: Row) -> Item:
-        cells = zip(columns, row, strict=False)
-        return {name: cell if cell is None else show(cell) for (name, show), cell in cells}
+    name: str
+    shape: Any = None
+    show: Callable[[Any], Any] | None = None
+
+
+PRIVATE = Shown("")
+
+
+@dataclass(frozen=True)
+class Field:
+    column: str
+    name: str
+    shape: Any
+    show: Callable[[Any], Any] | None = None
+    nested: bool = False  # stored as JSON, and so left out of SQL views
+
+
+@cache
+def public_fields(row: type[Struct]) -> tuple[Field, ...]:
+    hints = get_type_hints(row, include_extras=True)
+    fields = (_field(column, hints[column]) for column in row.__struct_fields__)
+    return tuple(field for field in fields if field.name)
+
+
+@cache
+def shape_of(row: type[Struct]) -> Any:
+    """A struct of the row's public fields, for the OpenAPI and AsyncAPI documents."""
+    fields = [(field.name, field.shape) for field in public_fields(row)]
+    return defstruct(row.__name__, fields, namespace={"__doc__": row.__doc__})
+
+
+@cache
+def presenter(row: type[Struct]) -> Callable[[Row], Item]:
+    """A function from the cells of the row's public columns to an item of a report."""
+    fields = [(field.name, field.show) for field in public_fields(row)]
+
+    def present(cells: Row) -> Item:
+        return {
+            name: cell if show is None or cell is None else show(cell)
+            for (name, show), cell in zip(fields, cells, strict=False)
+        }
 
     return present
 
 
-def public(column: str) -> tuple[str, Callable[[Any], Any]]:
-    """A column's public name, and how to show it."""
-    if column in _NESTED:
-        return _NESTED[column]
-    if column == "wh" or column.endswith("_wh"):
-        return column.removesuffix("wh") + "kwh", kwh_text
-    if column.endswith("cents"):
-        return column.removesuffix("cents") + "usd", usd_text
-    return column.removeprefix("period_").removesuffix("_date"), lambda cell: cell
+def item_of(row: Struct) -> Item:
+    """A row as its report would show it, without going through a database."""
+    cells = tuple([getattr(row, field.column) for field in public_fields(type(row))])
+    return presenter(type(row))(cells)
 
 
-def _named(show: Callable[[int], str]) -> Callable[[str], Item]:
+def by_name(show: Callable[[int], str]) -> Callable[[str], Item]:
+    """Shows a JSON object of amounts."""
     return lambda text: {name: show(amount) for name, amount in json.decode(text).items()}
 
 
-def meter_item(meter: MeterBill) -> Item:
-    """One meter's part of a statement, in public units."""
-
-    def priced(cents: int) -> str | None:
-        return usd_text(cents) if meter.rate else None
-
-    return {
-        "meter": meter.meter,
-        "rate_schedule": meter.schedule,
-        "estimated": meter.estimated,
-        "delivered_kwh": kwh_text(meter.delivered_wh),
-        "received_kwh": kwh_text(meter.received_wh),
-        "billed_kwh": kwh_text(meter.billed_wh),
-        "energy_usd": priced(meter.energy_cents),
-        "offset_usd": priced(meter.offset_cents),
-        "customer_usd": priced(meter.rate.customer_cents if meter.rate else 0),
-        "demand_usd": priced(meter.demand_cents),
-        "minimum_top_up_usd": priced(meter.top_up_cents),
-        "time_of_use": {
-            flow.period: {
-                "delivered_kwh": kwh_text(flow.delivered_wh),
-                "received_kwh": kwh_text(flow.received_wh),
-                "billed_kwh": kwh_text(flow.billed_wh),
-            }
-            for flow in meter.time_of_use
-        },
-        "lines": [
-            {
-                "component": line.component,
-                "period": line.period or None,
-                "above_kwh": None if line.above_wh is None else kwh_text(line.above_wh),
-                "kwh": kwh_text(line.wh),
-                "usd_per_kwh": f"{line.usd_per_kwh:f}",
-                "usd": usd_text(line.cents),
-            }
-            for line in meter.lines
-        ],
-    }
-
-
-_meters = json.Decoder(list[MeterBill]).decode
-_NESTED: dict[str, tuple[str, Callable[[Any], Any]]] = {
-    "meters": ("meters", lambda text: [meter_item(meter) for meter in _meters(text)]),
-    "timed_banks": ("time_of_use_banks_kwh", _named(kwh_text)),
-    "energy_legs": ("kwh", _named(kwh_text)),
-    "money_legs": ("usd", _named(usd_text)),
-    "causes": ("causes", lambda text: [{"source": s, "id": i} for s, i in json.decode(text)]),
-}
+def _field(column: str, hint: Any) -> Field:
+    if get_origin(hint) is Annotated:
+        stored, shown = get_args(hint)
+        return Field(column, shown.name, shown.shape or stored, shown.show, bool(shown.shape))
+    optional = NoneType in get_args(hint)
+    if column == "wh" or column.endswith("_wh"):
+        return Field(column, column[:-2] + "kwh", Kwh | None if optional else Kwh, kwh_text)
+    if column.endswith("cents"):
+        return Field(column, column[:-5] + "usd", Usd | None if optional else Usd, usd_text)
+    return Field(column, column.removeprefix("period_").removesuffix("_date"), hint)

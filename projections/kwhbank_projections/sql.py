@@ -14,6 +14,7 @@ class Table:
     columns: dict[str, Kind]
     key: tuple[str, ...]
     unique: tuple[tuple[str, ...], ...] = ()
+    indexes: tuple[tuple[str, ...], ...] = ()
 
 
 def table(name: str, columns: str, key: str, *unique: str) -> Table:
@@ -44,3 +45,8 @@ class Session(Protocol):
     def upsert(self, table: Table, rows: Sequence[Row]) -> None: ...
 
     def delete(self, table: Table, keys: Sequence[Row]) -> None: ...
+
+
+def select(session: Session, table: Table, columns: str, condition: str, *params: Any) -> list[Row]:
+    """The only way that the projector reads: from one table, which a rebuild may have renamed."""
+    return session.rows(f"SELECT {columns} FROM {table.name} WHERE {condition}", *params)

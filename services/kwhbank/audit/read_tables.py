@@ -25,7 +25,8 @@ def gather(work: Session, streams: list[Stream], projected: int, verdict: Verdic
 
 def check(session: Session, work: Session, verdict: Verdict) -> None:
     for table in TABLES:
-        sql = f"SELECT {', '.join(table.columns)} FROM {table.name} ORDER BY {', '.join(table.key)}"
+        columns = ", ".join(_key_first(table))
+        sql = f"SELECT {columns} FROM {table.name} ORDER BY {', '.join(table.key)}"
         with _or_unreadable(f"table {table.name}", verdict):
             for stored, due in _paired(session.stream(sql), work.stream(sql), len(table.key)):
                 verdict.rows += 1
@@ -35,6 +36,10 @@ def check(session: Session, work: Session, verdict: Verdict) -> None:
         with _or_unreadable(f"view {name}", verdict):
             if _fingerprint(session, f"SELECT * FROM {name}") != _fingerprint(session, select):
                 verdict.add(Fault(f"view {name}", "it has been redefined, and shows other rows"))
+
+
+def _key_first(table: Table) -> list[str]:
+    return [*table.key, *(column for column in table.columns if column not in table.key)]
 
 
 @contextmanager
@@ -81,7 +86,7 @@ def _bad_row(table: Table, stored: Row | None, due: Row | None) -> Fault:
         return Fault(place, "it is missing")
     if due is None:
         return Fault(place, "no event gives it")
-    cells: Iterator[tuple[str, Any, Any]] = zip(table.columns, stored, due, strict=True)
+    cells: Iterator[tuple[str, Any, Any]] = zip(_key_first(table), stored, due, strict=True)
     column, has, wants = next(cell for cell in cells if cell[1] != cell[2])
     return Fault(place, f"{column} is {shown(has)}, but the log gives {shown(wants)}")
 

@@ -18,6 +18,9 @@ def scratch(*tables: Table) -> Iterator[Session]:
             columns = ", ".join(f"{name} {SQLite.types[of]}" for name, of in table.columns.items())
             key = ", ".join(table.key)
             connection.execute(f"CREATE TABLE {table.name} ({columns}, PRIMARY KEY ({key}))")
+            for number, index in enumerate(table.indexes):
+                on = f"{table.name} ({', '.join(index)})"
+                connection.execute(f"CREATE INDEX {table.name}_{number} ON {on}")
         try:
             yield SQLiteSession(connection)
         except sqlite3.OperationalError as error:

@@ -1,7 +1,7 @@
 """What the ledger tells other systems, as CloudEvents. Released names here never change."""
 
 from datetime import date, datetime
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from msgspec import Struct
 
@@ -9,10 +9,11 @@ from kwhbank.contracts import shapes
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posting
 from kwhbank_domain.units import kwh_text, usd_text
-from kwhbank_projections.fields import meter_item
+from kwhbank_projections import statements
+from kwhbank_projections.fields import item_of
 
 
-class Statement(shapes.Statement):
+class Statement(shapes.Statement):  # type: ignore[misc]
     """A billing period, as the statements report has it. It replaces earlier revisions."""
 
     position: int
@@ -92,36 +93,8 @@ def heading(account: str, posting: Posting, position: int) -> Heading:
 
 
 def statement(head: Heading, of: o.Statement) -> Statement:
-    meters: list[Any] = [meter_item(each) for each in of.meters]
-    return Statement(
-        **head,
-        start=of.start,
-        end=of.end,
-        tariff=of.tariff,
-        delivered_kwh=kwh_text(of.delivered_wh),
-        received_kwh=kwh_text(of.received_wh),
-        allocated_kwh=kwh_text(of.allocated_wh),
-        adjusted_kwh=kwh_text(of.adjusted_wh),
-        opening_bank_kwh=kwh_text(of.opening_bank_wh),
-        banked_kwh=kwh_text(of.banked_wh),
-        drawn_kwh=kwh_text(of.drawn_wh),
-        overflow_kwh=kwh_text(of.overflow_wh),
-        closing_bank_kwh=kwh_text(of.books.bank_wh),
-        billed_kwh=kwh_text(of.billed_wh),
-        energy_usd=_usd(of.energy_cents),
-        offset_usd=_usd(of.offset_cents),
-        fixed_usd=_usd(of.fixed_cents),
-        delivery_usd=_usd(of.delivery_cents),
-        resa_usd=_usd(of.resa_cents),
-        charges_usd=_usd(of.charges_cents),
-        credit_earned_usd=_usd(of.credit_earned_cents),
-        credit_applied_usd=_usd(of.credit_applied_cents),
-        due_usd=_usd(of.due_cents),
-        closing_credit_usd=_usd(of.books.credit_cents),
-        awaiting=", ".join(of.awaiting) or None,
-        time_of_use_banks_kwh={name: kwh_text(wh) for name, wh in of.books.timed_wh.items()},
-        meters=meters,
-    )
+    row = statements.row_of(head["account"], of.key, head["revision"], of)
+    return Statement(**item_of(row), position=head["position"], causes=head["causes"])
 
 
 def payment(head: Heading, of: o.Payment) -> Payment:

@@ -5,15 +5,29 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-Kwh = Annotated[str, Meta(pattern=r"^-?[0-9]+\.[0-9]{3}$")]
-Usd = Annotated[str, Meta(pattern=r"^-?[0-9]+\.[0-9]{2}$")]
-Number = Annotated[str, Meta(pattern=r"^-?[0-9]+(\.[0-9]+)?$")]
+from kwhbank_projections import balances, deadlines, exceptions, journal, payments, reports
+from kwhbank_projections.fields import Kwh as Kwh
+from kwhbank_projections.fields import Number as Number
+from kwhbank_projections.fields import Usd as Usd
+
 Moment = Annotated[datetime, Meta(tz=True)]
-AccountStatus = Literal["active", "terminating", "terminated"]
-PaymentReason = Literal["year_end", "termination", "overflow"]
-DeadlineKind = Literal["bill_credit", "payment", "true_up"]
-DeadlineStatus = Literal["open", "overdue", "met", "met_late"]
-ExceptionState = Literal["held", "rejected"]
+AccountStatus = balances.AccountStatus
+PaymentReason = payments.PaymentReason
+DeadlineKind = deadlines.DeadlineKind
+DeadlineStatus = deadlines.DeadlineStatus
+ExceptionState = exceptions.ExceptionState
+Cause = journal.Cause
+
+# Each report's shape follows from the struct that defines its row.
+Balance: Any = reports.BALANCES.shape
+Statement: Any = reports.STATEMENTS.shape
+Payment: Any = reports.PAYMENTS.shape
+Allocation: Any = reports.ALLOCATIONS.shape
+Reconciliation: Any = reports.RECONCILIATIONS.shape
+Adjustment: Any = reports.ADJUSTMENTS.shape
+Deadline: Any = reports.DEADLINES.shape
+OpenException: Any = reports.EXCEPTIONS.shape
+JournalEntry: Any = reports.JOURNAL.shape
 
 
 class Outcome(Struct):
@@ -49,188 +63,6 @@ class Problem(Struct):
 
 class Health(Struct):
     status: Literal["ok"]
-
-
-class Balance(Struct):
-    """An account's books. Money is null while it waits for what `awaiting` names."""
-
-    account: str
-    tariff: str
-    status: AccountStatus
-    settled_through: date
-    bank_kwh: Kwh
-    credit_usd: Usd | None
-    forfeited_kwh: Kwh
-    lapsed_kwh: Kwh
-    outstanding_usd: Usd | None
-    awaiting: str | None
-
-
-class PeriodFlow(Struct):
-    """A meter's energy in one time-of-use period."""
-
-    delivered_kwh: Kwh
-    received_kwh: Kwh
-    billed_kwh: Kwh
-
-
-class ChargeLine(Struct):
-    """One component's charge, in one tier or time-of-use period."""
-
-    component: str
-    period: str | None
-    above_kwh: Kwh | None
-    kwh: Kwh
-    usd_per_kwh: Number
-    usd: Usd
-
-
-class MeterBill(Struct):
-    """One meter's part of a statement."""
-
-    meter: str
-    rate_schedule: str
-    estimated: bool
-    delivered_kwh: Kwh
-    received_kwh: Kwh
-    billed_kwh: Kwh
-    energy_usd: Usd | None
-    offset_usd: Usd | None
-    customer_usd: Usd | None
-    demand_usd: Usd | None
-    minimum_top_up_usd: Usd | None
-    time_of_use: dict[str, PeriodFlow]
-    lines: list[ChargeLine]
-
-
-class Statement(Struct):
-    """The latest revision of a period. Money is null while it waits for what `awaiting` names."""
-
-    account: str
-    start: date
-    end: date
-    revision: int
-    tariff: str
-    delivered_kwh: Kwh
-    received_kwh: Kwh
-    allocated_kwh: Kwh
-    adjusted_kwh: Kwh
-    opening_bank_kwh: Kwh
-    banked_kwh: Kwh
-    drawn_kwh: Kwh
-    overflow_kwh: Kwh
-    closing_bank_kwh: Kwh
-    billed_kwh: Kwh
-    energy_usd: Usd | None
-    offset_usd: Usd | None
-    fixed_usd: Usd | None
-    delivery_usd: Usd | None
-    resa_usd: Usd | None
-    charges_usd: Usd | None
-    credit_earned_usd: Usd | None
-    credit_applied_usd: Usd | None
-    due_usd: Usd | None
-    closing_credit_usd: Usd | None
-    awaiting: str | None
-    time_of_use_banks_kwh: dict[str, Kwh]
-    meters: list[MeterBill]
-
-
-class Payment(Struct):
-    """Money owed to the customer. A negative `outstanding_usd` is an overpayment."""
-
-    id: str
-    account: str
-    reason: PaymentReason
-    cutoff: date | None
-    kwh: Kwh
-    usd: Usd | None
-    due_on: date | None
-    paid_usd: Usd
-    outstanding_usd: Usd | None
-    awaiting: str | None
-
-
-class Allocation(Struct):
-    """An account's part of a facility's output. `account` is null for what is unallocated."""
-
-    facility: str
-    account: str | None
-    start: date
-    end: date
-    kwh: Kwh
-
-
-class Reconciliation(Struct):
-    """Generated = credited + waiting + lapsed + unallocated + difference."""
-
-    facility: str
-    tariff: str
-    generated_kwh: Kwh
-    credited_kwh: Kwh
-    waiting_kwh: Kwh
-    lapsed_kwh: Kwh
-    unallocated_kwh: Kwh
-    difference_kwh: Kwh
-
-
-class Adjustment(Struct):
-    """What the next bill must add for a period that was restated after it was billed."""
-
-    account: str
-    end: date
-    billed_revision: int
-    revision: int
-    billed_usd: Usd
-    due_usd: Usd | None
-    adjustment_usd: Usd | None
-    awaiting: str | None
-
-
-class Deadline(Struct):
-    """A bill credit, payment or true-up that is due by a date."""
-
-    account: str
-    kind: DeadlineKind
-    due_on: date
-    status: DeadlineStatus
-    met_on: date | None
-    item: str
-    awaiting: str | None
-
-
-class OpenException(Struct):
-    """A message that is held or was rejected, and why."""
-
-    subject: str | None
-    source: str | None
-    id: str | None
-    state: ExceptionState
-    code: str
-    detail: str
-    clause: str | None
-    place: str | None
-
-
-class Cause(Struct):
-    """A message, by its identity."""
-
-    source: str
-    id: str
-
-
-class JournalEntry(Struct):
-    """A movement between named books. The legs in `kwh`, and those in `usd`, add up to nothing."""
-
-    position: int
-    subject: str
-    item: str
-    on: date | None
-    revision: int
-    action: Literal["posted", "restated", "withdrawn"]
-    kwh: dict[str, Kwh]
-    usd: dict[str, Usd]
-    causes: list[Cause]
 
 
 class Event(Struct):

@@ -1,0 +1,29 @@
+"""Every projection. One may read the tables and views of those before it."""
+
+from kwhbank_projections import (
+    accounts,
+    allocations,
+    balances,
+    bill_credits,
+    bills,
+    capacity,
+    deadlines,
+    exceptions,
+    journal,
+    payments,
+    statements,
+)
+
+PROJECTIONS = (
+    accounts.PROJECTION,
+    statements.PROJECTION,
+    journal.PROJECTION,
+    bill_credits.PROJECTION,
+    allocations.PROJECTION,
+    capacity.PROJECTION,
+    exceptions.PROJECTION,
+    payments.PROJECTION,
+    balances.PROJECTION,
+    bills.PROJECTION,
+    deadlines.PROJECTION,
+)

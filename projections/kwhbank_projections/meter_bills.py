@@ -1,0 +1,93 @@
+"""A statement's `meters`: stored as the domain's JSON, and shown in kWh and USD."""
+
+from typing import Any
+
+from msgspec import Struct, json, to_builtins
+
+from kwhbank_domain import outcomes as o
+from kwhbank_domain.tariff.rates import Line
+from kwhbank_domain.units import kwh_text, usd_text
+from kwhbank_projections.fields import Kwh, Number, Usd
+
+decode_meters = json.Decoder(list[o.MeterBill]).decode
+
+
+class PeriodFlow(Struct):
+    """A meter's energy in one time-of-use period."""
+
+    delivered_kwh: Kwh
+    received_kwh: Kwh
+    billed_kwh: Kwh
+
+
+class ChargeLine(Struct):
+    """One component's charge, in one tier or time-of-use period."""
+
+    component: str
+    period: str | None
+    above_kwh: Kwh | None
+    kwh: Kwh
+    usd_per_kwh: Number
+    usd: Usd
+
+
+class MeterBill(Struct):
+    """One meter's part of a statement."""
+
+    meter: str
+    rate_schedule: str
+    estimated: bool
+    delivered_kwh: Kwh
+    received_kwh: Kwh
+    billed_kwh: Kwh
+    energy_usd: Usd | None
+    offset_usd: Usd | None
+    customer_usd: Usd | None
+    demand_usd: Usd | None
+    minimum_top_up_usd: Usd | None
+    time_of_use: dict[str, PeriodFlow]
+    lines: list[ChargeLine]
+
+
+def show_meters(stored: str) -> Any:
+    return to_builtins([_meter_bill(meter) for meter in decode_meters(stored)])
+
+
+def _meter_bill(meter: o.MeterBill) -> MeterBill:
+    def priced(cents: int) -> str | None:
+        return usd_text(cents) if meter.rate else None
+
+    return MeterBill(
+        meter=meter.meter,
+        rate_schedule=meter.schedule,
+        estimated=meter.estimated,
+        delivered_kwh=kwh_text(meter.delivered_wh),
+        received_kwh=kwh_text(meter.received_wh),
+        billed_kwh=kwh_text(meter.billed_wh),
+        energy_usd=priced(meter.energy_cents),
+        offset_usd=priced(meter.offset_cents),
+        customer_usd=priced(meter.rate.customer_cents if meter.rate else 0),
+        demand_usd=priced(meter.demand_cents),
+        minimum_top_up_usd=priced(meter.top_up_cents),
+        time_of_use={flow.period: _period_flow(flow) for flow in meter.time_of_use},
+        lines=[_charge_line(line) for line in meter.lines],
+    )
+
+
+def _period_flow(flow: o.TimedFlow) -> PeriodFlow:
+    return PeriodFlow(
+        delivered_kwh=kwh_text(flow.delivered_wh),
+        received_kwh=kwh_text(flow.received_wh),
+        billed_kwh=kwh_text(flow.billed_wh),
+    )
+
+
+def _charge_line(line: Line) -> ChargeLine:
+    return ChargeLine(
+        component=line.component,
+        period=line.period or None,
+        above_kwh=None if line.above_wh is None else kwh_text(line.above_wh),
+        kwh=kwh_text(line.wh),
+        usd_per_kwh=f"{line.usd_per_kwh:f}",
+        usd=usd_text(line.cents),
+    )
