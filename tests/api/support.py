@@ -3,12 +3,36 @@
 import socket
 import threading
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import httpx
 import uvicorn
 
+from kwhbank.api import openapi
 from kwhbank.api.app import create_app
 from kwhbank.store import tokens
+
+DOCUMENT = openapi.document()
+
+
+class Route(NamedTuple):
+    name: str
+    path: str
+    parameters: set
+
+    @property
+    def of_account(self):
+        return "{id}" in self.path
+
+
+# The routes that read.
+ROUTES = [
+    Route(
+        each["operationId"], path, {it["name"] for it in each["parameters"] if it["in"] == "query"}
+    )
+    for path, methods in DOCUMENT["paths"].items()
+    if path.startswith("/v1") and (each := methods.get("get"))
+]
 
 
 class Api(httpx.Client):

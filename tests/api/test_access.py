@@ -3,7 +3,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from kwhbank.api import access
+from kwhbank.api import gate
 from kwhbank.api.app import create_app
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger
@@ -121,15 +121,15 @@ def test_the_rate_limit_is_each_tokens_own_and_lifts_after_a_minute(lone_api, mo
     def status(headers):
         return call(lone_api, "/v1/balances", headers).status_code
 
-    monkeypatch.setattr(access, "REQUESTS_PER_MINUTE", 3)
-    monkeypatch.setattr(access, "monotonic", lambda: 100)
+    monkeypatch.setattr(gate, "REQUESTS_PER_MINUTE", 3)
+    monkeypatch.setattr(gate, "monotonic", lambda: 100)
     busy, quiet = lone_api.token("busy", "billing"), lone_api.token("quiet", "billing")
     assert [status(quiet), status(busy)] == [200, 200]
-    monkeypatch.setattr(access, "monotonic", lambda: 160)
+    monkeypatch.setattr(gate, "monotonic", lambda: 160)
     assert [status(busy) for _ in range(4)] == [200, 200, 200, 429]
     guesses = [{"Authorization": f"Bearer {tokens.PREFIX}{n:064}"} for n in range(4)]
     assert list(map(status, guesses)) == [401, 401, 401, 429]
     assert status(quiet) == 200
     assert call(lone_api, "/v1/messages", busy).headers["Retry-After"] == "60"
-    monkeypatch.setattr(access, "monotonic", lambda: 220)
+    monkeypatch.setattr(gate, "monotonic", lambda: 220)
     assert status(busy) == 200

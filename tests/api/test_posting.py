@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from kwhbank import followers
-from kwhbank.api import answering, bodies, posting
+from kwhbank.api import bodies, posting, reading
 from kwhbank.errors import Unreachable
 from kwhbank.ledger import ingestion
 from tests.api.support import ok, outcomes, problem, serving
@@ -94,15 +94,15 @@ def test_a_read_waits_for_the_position_of_a_write_that_did_not_wait(api):
     assert not receipt["reflected"]
     assert api.read("/v1/balances")["items"] == []
     with ThreadPoolExecutor() as pool:
-        reading = pool.submit(api.read, "/v1/accounts/A/balance", min_position=receipt["position"])
+        waiting = pool.submit(api.read, "/v1/accounts/A/balance", min_position=receipt["position"])
         with pytest.raises(TimeoutError):
-            reading.result(0.2)
+            waiting.result(0.2)
         followers.catch_up(api.ledger)
-        assert reading.result()["bank_kwh"] == "40.000"
+        assert waiting.result()["bank_kwh"] == "40.000"
 
 
 def test_the_wait_for_a_position_is_bounded(lone_api, monkeypatch):
-    monkeypatch.setattr(answering, "WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(reading, "WAIT_SECONDS", 0.1)
     position = lone_api.publish(m.opened(), wait=False)["position"]
     late = lone_api.get("/v1/balances", params={"min_position": position})
     assert problem(late, 503)["code"] == "behind"

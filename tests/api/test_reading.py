@@ -5,13 +5,12 @@ from urllib.parse import quote
 
 import pytest
 
-from kwhbank.api.routes import ROUTES
 from kwhbank_projections.reports import REPORTS
-from tests.api.support import ok, problem
+from tests.api.support import ROUTES, ok, problem
 from tests.support import messages as m
 from tests.support.books import report
 
-LISTS = [route for route in ROUTES if "cursor" in [each.name for each in route.parameters]]
+LISTS = [route for route in ROUTES if "cursor" in route.parameters]
 
 
 def cursor(*parts):
@@ -38,7 +37,7 @@ def test_the_other_lists_come_in_pages_too(filled, path):
 
 
 def test_every_filter_of_every_report_is_offered():
-    offered = {route.name: {each.name for each in route.parameters} for route in ROUTES}
+    offered = {route.name: route.parameters for route in ROUTES}
     for name, each in REPORTS.items():
         assert offered[name] >= set(each.filters)
 
@@ -112,9 +111,16 @@ def test_a_bad_parameter_is_named(filled):
         "balances?status=open": "one of active, terminating, terminated",
         "balances?as_of=2025-02-30": "as_of must be a date",
         "balances?as_of=0001-01-01": "as_of must be a date",
+        "balances?as_of=null": "as_of must be a date",
+        "balances?as_of=": "as_of must be a date",
+        "balances?status=null": "status must be one of",
+        "exceptions?state=open": "state must be one of held",
+        "exceptions?in_state=held": "did you mean state?",
+        "balances?pager=1": "no parameter 'pager'",
+        "accounts/A/balance?id=B": "no parameter 'id'",
         "balances?known_at=yesterday": "known_at must be",
         "accounts/a%00/balance": "id must be text",
-        "accounts/%ED%A0%80/balance": "not percent-encoded UTF-8",
+        "accounts/%ED%A0%80/balance": "percent-encoded UTF-8",
         "accounts/A/explain": "either date",
         "accounts/A/explain?date=2025-12-01&payment=A:termination": "either date",
     }

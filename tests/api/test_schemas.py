@@ -10,15 +10,14 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
-from kwhbank.api import openapi, problems
-from kwhbank.api.routes import ROUTES
+from kwhbank.api import openapi, posting, problems
 from kwhbank.contracts import message_schema
 from kwhbank.contracts.cloud_events import Received
+from tests.api.support import DOCUMENT, ROUTES
 from tests.support import messages as m
 from tests.support.books import CASES, case, submissions
 
 DOCS = Path(__file__).parents[2] / "docs"
-DOCUMENT = openapi.document()
 OPERATIONS = [(path, method) for path, each in DOCUMENT["paths"].items() for method in each]
 CHECKS = [
     not_a_server_error,
@@ -67,7 +66,7 @@ def test_the_message_schema_accepts_every_case_and_refuses_what_the_ledger_does(
     jsonschema_rs.meta.validate(schema)
     validator = jsonschema_rs.validator_for(schema, validate_formats=True)
     good = [each for path in sorted(CASES.glob("*.jsonl")) for each in case(path.stem)]
-    good += [openapi.EXAMPLE, m.opened(opening_bank_kwh=1.5) | {"traceparent": "x"}]
+    good += [posting.EXAMPLE, m.opened(opening_bank_kwh=1.5) | {"traceparent": "x"}]
     bad = [
         m.read("2025-01", recieved_kwh=1),
         m.read("2025-01", "lots"),
@@ -118,6 +117,6 @@ def test_the_manual_shows_every_route_and_loads_nothing(lone_api):
 
 def test_the_http_page_names_every_route_parameter_and_error():
     page = (DOCS / "http.md").read_text()
-    names = {each.name for route in ROUTES for each in route.parameters} | set(problems.CODES)
+    names = {each for route in ROUTES for each in route.parameters} | set(problems.CODES)
     assert [each for each in names if f"`{each}`" not in page] == []
     assert [path for path, _ in OPERATIONS if f"{path}`" not in page] == []

@@ -1,60 +1,29 @@
-"""Who may call: the bearer token, its roles, and the rate limit."""
+"""Which roles a route is open to. The guard goes by what the OpenAPI document says."""
 
-from collections import Counter
-from math import ceil
-from time import monotonic
-from typing import Any
+from litestar.handlers import BaseRouteHandler, HTTPRouteHandler
+from litestar.openapi.spec import SecurityRequirement
 
-from litestar import Request
-
-from kwhbank.api.problems import Problem
-from kwhbank.store import tokens
+from kwhbank.api.service import service_of
+from kwhbank.parameters import AnyConnection
 from kwhbank.store.tokens import Caller
-from kwhbank_projections.sql import Session
 
-REQUESTS_PER_MINUTE = 60_000
-_CHALLENGE = {"WWW-Authenticate": 'Bearer realm="kwhbank"'}
-_UNKNOWN = "the token is unknown or has been revoked"
+SCHEME = "token"
 
 
-class Gate:
-    """Counts each minute's requests by token.
+def open_to(*roles: str) -> list[SecurityRequirement]:
+    """A controller's or a route's `security`. Without one, only an admin may call."""
+    return [{SCHEME: [role]} for role in roles]
 
-    A secret that has never been let in counts against its sender's address, so that guessing is
-    limited too, and cannot use up the allowance of a real token behind the same proxy.
-    """
 
-    def __init__(self) -> None:
-        self._admitted: set[str] = set()
-        self._counts: Counter[str] = Counter()
-        self._minute_ends = 0.0
+async def require_token(connection: AnyConnection, handler: BaseRouteHandler) -> None:
+    """The guard. It leaves the caller in `request.user`."""
+    service = service_of(connection)
+    secret = service.gate.secret_of(connection)
+    security = handler.resolve_security() if isinstance(handler, HTTPRouteHandler) else []
+    roles = tuple(role for each in security for role in each[SCHEME]) or ("admin",)
 
-    def secret_of(self, request: Request[Any, Any, Any]) -> str:
-        """What can be checked without the database. Call it on the event loop."""
-        scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            detail = "send a token in the header `Authorization: Bearer TOKEN`"
-            raise Problem("unauthorized", detail, _CHALLENGE)
-        if not tokens.well_formed(secret := secret.strip()):
-            raise Problem("unauthorized", _UNKNOWN, _CHALLENGE)
-        address = request.client.host if request.client else ""
-        self._count(secret if secret in self._admitted else address)
-        return secret
+    def admit() -> Caller:
+        with service.ledger.database.session() as session:
+            return service.gate.admit(session, secret, roles)
 
-    def admit(self, session: Session, secret: str, roles: tuple[str, ...]) -> Caller:
-        if (caller := tokens.holder(session, secret)) is None:
-            raise Problem("unauthorized", _UNKNOWN, _CHALLENGE)
-        self._admitted.add(secret)
-        if not caller.may(*roles):
-            raise Problem("forbidden", f"token {caller.name} needs the role {' or '.join(roles)}")
-        return caller
-
-    def _count(self, key: str) -> None:
-        if (now := monotonic()) >= self._minute_ends:
-            self._counts.clear()
-            self._minute_ends = now + 60
-        self._counts[key] += 1
-        if self._counts[key] > REQUESTS_PER_MINUTE:
-            detail = f"a token may make {REQUESTS_PER_MINUTE:,} requests a minute"
-            wait = {"Retry-After": str(ceil(self._minute_ends - now))}
-            raise Problem("too_many_requests", detail, wait)
+    connection.scope["user"] = await service.threads.lookups.run(admit)

@@ -28,14 +28,14 @@ def _kind(schema: Schema) -> Markup:
     match schema:
         case {"$ref": str(reference)}:
             return Markup('<a href="#{0}">{0}</a>').format(reference.rpartition("/")[2])
+        case {"allOf": [only]}:
+            return _kind(only)
         case {"anyOf": choices} | {"oneOf": choices}:
             return Markup(" or ").join(map(_kind, choices))
         case {"enum": values}:
             return Markup(", ").join(Markup("<code>{}</code>").format(each) for each in values)
         case {"const": value}:
             return Markup("<code>{}</code>").format(value)
-        case {"properties": {"items": {"items": item}, "next": _}}:
-            return "a list of " + _kind(item)
         case {"items": dict(item)}:
             return "array of " + _kind(item)
         case {"additionalProperties": dict(value)}:

@@ -1,21 +1,26 @@
-"""The OpenAPI document, made from the table of routes.
+"""The OpenAPI document: Litestar's, with the schemas of messages and problems added.
 
 `python -m kwhbank.api.openapi docs/schemas` writes the checked-in copies again.
 """
 
 import json
 import sys
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import msgspec
+from litestar import Litestar
+from litestar.openapi import OpenAPIConfig, spec
+from litestar.plugins import OpenAPISchemaPlugin
+from litestar.typing import FieldDefinition
 
-from kwhbank.api import bodies, posting, problems
-from kwhbank.api.answering import POSITION_HEADER, Route
-from kwhbank.api.parameters import ACCOUNT_ID, CURSOR, Parameter
-from kwhbank.api.routes import ROUTES
+from kwhbank.api import problems
+from kwhbank.api.access import SCHEME
+from kwhbank.api.endpoints import ENDPOINTS
+from kwhbank.api.reading import POSITION_HEADER
 from kwhbank.contracts import message_schema, shapes
 from kwhbank.contracts.message_schema import Schema
+from kwhbank.parameters import is_parsed
 
 PREFIX = "#/components/schemas/"
 DESCRIPTION = (
@@ -23,46 +28,53 @@ DESCRIPTION = (
     "`Authorization: Bearer TOKEN`; `admin` has every role. Quantities in answers are strings. "
     "A list is `items` and `next`: pass `next` as `cursor` until it is null."
 )
-EXAMPLE = {
-    "specversion": "1.0",
-    "source": "mdm",
-    "id": "r-17",
-    "time": "2025-02-02T08:00:00Z",
-    "type": "meter.read",
-    "subject": "account/A-1",
-    "data": {
-        "meter": "M-1",
-        "start": "2025-01-01",
-        "end": "2025-02-01",
-        "delivered_kwh": "612.5",
-        "received_kwh": "740",
-    },
+_COMMON = ("limit", "cursor", "min_position")  # listed after a route's own parameters
+_POSITION = {
+    "description": "The log position that the answer reflects.",
+    "required": True,
+    "schema": {"type": "integer"},
 }
-_ANY_CALL = (400, 401, 403, 429, 503)
+
+
+class _OwnTypes(OpenAPISchemaPlugin):
+    """Our parameters describe themselves. Structs are left to msgspec, as the messages are, since
+    Litestar would drop their docstrings and the patterns of nested quantities."""
+
+    def __init__(self) -> None:
+        self.structs: list[type] = [shapes.Problem]
+
+    @staticmethod
+    def is_plugin_supported_type(value: Any) -> bool:
+        return is_parsed(value) or (isinstance(value, type) and issubclass(value, msgspec.Struct))
+
+    def to_openapi_schema(self, field_definition: FieldDefinition, schema_creator: Any) -> Any:
+        if is_parsed(kind := field_definition.annotation):
+            return spec.Schema(**kind.schema)
+        self.structs.append(kind)
+        return spec.Schema(all_of=[spec.Reference(PREFIX + kind.__name__)])
 
 
 def document() -> Schema:
-    answers = [shapes.Receipt, shapes.Problem, shapes.Health, *(route.shape for route in ROUTES)]
-    _, schemas = msgspec.json.schema_components(answers, ref_template=PREFIX + "{name}")
-    schemas["Problem"]["properties"]["code"] = {"enum": list(problems.CODES)}
-    messages = message_schema.definitions(PREFIX)
-    if shared := schemas.keys() & messages.keys():
-        raise ValueError(f"an answer and a message both have a part named {min(shared)}")
+    own_types = _OwnTypes()
+    config = OpenAPIConfig(
+        "kwhbank",
+        "1",
+        description=DESCRIPTION,
+        use_handler_docstrings=True,
+        operation_id_creator=lambda handler, *_: handler.handler_name,
+    )
+    app = Litestar(ENDPOINTS, openapi_config=config, plugins=[own_types], logging_config=None)
+    made: Schema = json.loads(json.dumps(app.openapi_schema.to_schema()))
+    for path, methods in made["paths"].items():
+        for operation in methods.values():
+            _complete(path, operation)
     statuses = sorted({status for status, _ in problems.CODES.values()})
-    return {
-        "openapi": "3.1.0",
-        "info": {"title": "kwhbank", "version": "1", "description": DESCRIPTION},
-        "paths": {
-            posting.PATH: {"post": _posting()},
-            **{route.path: {"get": _reading(route)} for route in ROUTES},
-            **_probes(),
-        },
-        "components": {
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
-            "responses": {f"Problem{status}": _problem(status) for status in statuses},
-            "schemas": schemas | messages,
-        },
+    made["components"] = {
+        "securitySchemes": {SCHEME: {"type": "http", "scheme": "bearer"}},
+        "responses": {f"Problem{status}": _problem(status) for status in statuses},
+        "schemas": _schemas(own_types.structs),
     }
+    return made
 
 
 def files() -> dict[str, str]:
@@ -70,104 +82,51 @@ def files() -> dict[str, str]:
     return {name: json.dumps(each, indent=2) + "\n" for name, each in documents.items()}
 
 
-def _posting() -> Schema:
-    batch = {"type": "array", "items": _named("Message"), "maxItems": bodies.MAX_MESSAGES}
-    either, one, many = bodies.MEDIA_TYPES
-    summary = "Record one message or an array of them"
-    return _operation("post_messages", summary, posting.ROLES, posting.PARAMETERS) | {
-        "requestBody": {
-            "required": True,
-            "content": {
-                either: {"schema": {"oneOf": [_named("Message"), batch]}, "example": EXAMPLE},
-                one: {"schema": _named("Message")},
-                many: {"schema": batch},
-            },
-        },
-        "responses": {
-            "200": _json("An outcome for each message, also if some are rejected.", "Receipt"),
-            **_problems(*_ANY_CALL, 408, 413, 415),
-        },
-    }
+def _complete(path: str, operation: Schema) -> None:
+    """Add what the guards and the reader do around a handler, which Litestar cannot see."""
+    roles = [role for each in operation.get("security", ()) for role in each[SCHEME]]
+    operation["summary"] = operation["description"].partition("\n")[0].removesuffix(".")
+    operation["description"] = (
+        f"Needs the role {' or '.join(roles)}." if roles else "Needs no token."
+    )
+    responses, statuses = operation["responses"], [] if path == "/healthz" else [503]
+    parameters = operation.setdefault("parameters", [])
+    if roles:
+        statuses += [400, 401, 403, 429]
+    if "requestBody" in operation:
+        statuses += [408, 413, 415]
+    if any(each["name"] == "min_position" for each in parameters):
+        statuses += [404, 409]
+        responses["200"]["headers"] = {POSITION_HEADER: _POSITION}
+    for status in sorted(statuses):
+        responses[str(status)] = {"$ref": f"#/components/responses/Problem{status}"}
+    parameters.sort(key=lambda each: each["name"] in _COMMON)
+    for each in parameters:
+        each["schema"] = _never_null(each["schema"])
 
 
-def _reading(route: Route) -> Schema:
-    operation = _operation(route.name, route.summary, route.roles, route.parameters)
-    if route.of_account:
-        operation["parameters"].insert(0, _parameter(ACCOUNT_ID) | {"in": "path", "required": True})
-    answer = _json(route.summary + ".", route.shape.__name__)
-    if CURSOR in route.parameters:
-        content = answer["content"]["application/json"]
-        content["schema"] = {
-            "type": "object",
-            "required": ["items", "next"],
-            "properties": {
-                "items": {"type": "array", "items": content["schema"]},
-                "next": {"type": ["string", "null"]},
-            },
-        }
-    position = {
-        "description": "The log position that the answer reflects.",
-        "required": True,
-        "schema": {"type": "integer"},
-    }
-    answer["headers"] = {POSITION_HEADER: position}
-    return operation | {"responses": {"200": answer, **_problems(*_ANY_CALL, 404, 409)}}
+def _never_null(schema: Schema) -> Schema:
+    """An optional parameter is left out. It cannot be given as null."""
+    if "oneOf" in schema:
+        return dict(schema["oneOf"][0])
+    if "enum" in schema:
+        return {"type": "string", "enum": [each for each in schema["enum"] if each is not None]}
+    return {key: value for key, value in schema.items() if key != "description"}
 
 
-def _probes() -> Schema:
-    text = {"description": "Prometheus text.", "content": {"text/plain": {}}}
-    probes = {
-        "healthz": ("Whether the process answers", {"200": _json("It does.", "Health")}),
-        "readyz": (
-            "Whether the database answers and every worker runs",
-            {"200": _json("They do.", "Health"), **_problems(503)},
-        ),
-        "metrics": ("Counts and lags, without account data", {"200": text, **_problems(503)}),
-    }
-    return {
-        f"/{name}": {"get": _operation(name, summary, (), ()) | {"responses": responses}}
-        for name, (summary, responses) in probes.items()
-    }
-
-
-def _operation(
-    name: str, summary: str, roles: Sequence[str], parameters: Sequence[Parameter]
-) -> Schema:
-    return {
-        "operationId": name,
-        "summary": summary,
-        "description": f"Needs the role {' or '.join(roles)}." if roles else "Needs no token.",
-        "security": [{"token": [role]} for role in roles],
-        "parameters": list(map(_parameter, parameters)),
-    }
-
-
-def _parameter(each: Parameter) -> Schema:
-    return {
-        "name": each.name,
-        "in": "query",
-        "description": each.description,
-        "schema": each.schema,
-    }
-
-
-def _json(description: str, name: str, media_type: str = "application/json") -> Schema:
-    return {"description": description, "content": {media_type: {"schema": _named(name)}}}
+def _schemas(structs: list[type]) -> dict[str, Schema]:
+    _, answers = msgspec.json.schema_components(structs, ref_template=PREFIX + "{name}")
+    answers["Problem"]["properties"]["code"] = {"enum": list(problems.CODES)}
+    messages = message_schema.definitions(PREFIX)
+    if shared := answers.keys() & messages.keys():
+        raise ValueError(f"an answer and a message both have a part named {min(shared)}")
+    return answers | messages
 
 
 def _problem(status: int) -> Schema:
     causes = (f"`{code}`: {why}" for code, (its, why) in problems.CODES.items() if its == status)
-    return _json(" ".join(causes), "Problem", problems.MEDIA_TYPE)
-
-
-def _problems(*statuses: int) -> Schema:
-    return {
-        str(each): {"$ref": f"#/components/responses/Problem{each}"} for each in sorted(statuses)
-    }
-
-
-def _named(name: str) -> Schema:
-    return {"$ref": PREFIX + name}
+    content = {problems.MEDIA_TYPE: {"schema": {"$ref": PREFIX + "Problem"}}}
+    return {"description": " ".join(causes), "content": content}
 
 
 if __name__ == "__main__":

@@ -2,71 +2,89 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Annotated, Any
 
-from litestar import Request, post
-from litestar.handlers import HTTPRouteHandler
+from litestar import Controller, post
+from litestar.openapi import spec
 from msgspec import structs
 
 from kwhbank import followers
 from kwhbank.api import bodies
-from kwhbank.api.access import Gate
-from kwhbank.api.parameters import flag, read_query
-from kwhbank.api.threads import Threads
-from kwhbank.contracts.cloud_events import Received, Submission, decode
+from kwhbank.api.access import open_to
+from kwhbank.api.service import OnResults, service_of
+from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.contracts.shapes import Outcome, Receipt
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.ledger import Ledger, ingestion
 from kwhbank.ledger.batch import Result
+from kwhbank.parameters import AnyRequest, about
 from kwhbank.store.schema import PROJECTIONS, counter
 from kwhbank.store.tokens import Caller
 
-PATH = "/v1/messages"
-ROLES = ("publisher",)
-PARAMETERS = (
-    flag("dry_run", "Give the outcomes, and store nothing.", False),
-    flag("wait", "Answer once the reports show the messages and all that follows from them.", True),
-)
 WAIT_SECONDS = 30
-BODIES_AT_ONCE = 8  # further requests wait their turn unread, which bounds the memory
+EXAMPLE = {
+    "specversion": "1.0",
+    "source": "mdm",
+    "id": "r-17",
+    "time": "2025-02-02T08:00:00Z",
+    "type": "meter.read",
+    "subject": "account/A-1",
+    "data": {
+        "meter": "M-1",
+        "start": "2025-01-01",
+        "end": "2025-02-01",
+        "delivered_kwh": "612.5",
+        "received_kwh": "740",
+    },
+}
+DryRun = Annotated[bool, about("Give the outcomes, and store nothing.")]
+Wait = Annotated[bool, about("Answer once the reports show the messages and all that follows.")]
 
-OnResults = Callable[[list[Result]], None]
 logger = logging.getLogger(__name__)
 
 
-def handler(
-    ledger: Ledger, gate: Gate, threads: Threads, on_results: OnResults
-) -> HTTPRouteHandler:
-    turn = asyncio.Semaphore(BODIES_AT_ONCE)
+class _Post(spec.Operation):
+    """The handler reads the body itself, so that one bad message does not lose the others."""
 
-    def admit(secret: str) -> Caller:
-        with ledger.database.session() as session:
-            return gate.admit(session, secret, ROLES)
+    def __init__(self, **parts: Any) -> None:
+        super().__init__(**parts)
+        one = spec.Reference("#/components/schemas/Message")
+        many = spec.Schema(type=spec.OpenAPIType.ARRAY, items=one, max_items=bodies.MAX_MESSAGES)
+        either = spec.OpenAPIMediaType(spec.Schema(one_of=[one, many]), example=EXAMPLE)
+        forms = either, spec.OpenAPIMediaType(one), spec.OpenAPIMediaType(many)
+        content = dict(zip(bodies.MEDIA_TYPES, forms, strict=True))
+        self.request_body = spec.RequestBody(content, required=True)
 
-    @post(PATH, status_code=200, request_max_body_size=bodies.MAX_BYTES)
-    async def post_messages(request: Request[Any, Any, Any]) -> Receipt:
-        caller = await threads.lookups.run(admit, gate.secret_of(request))
-        given = read_query(request.scope["query_string"], PARAMETERS)
-        async with turn:
-            submissions = await threads.posts.run(_decoded, await bodies.receive(request), caller)
-            if given["dry_run"]:
-                return await threads.posts.run(_try_out, ledger, submissions, caller)
-            receipt = await threads.posts.run(_record, ledger, submissions, caller, on_results)
-        if given["wait"]:
-            work = threads.catching_up.run(_caught_up, ledger, submissions, receipt)
+
+class Messages(Controller):
+    security = open_to("publisher")
+
+    @post(
+        "/messages",
+        status_code=200,
+        request_max_body_size=bodies.MAX_BYTES,
+        response_description="An outcome for each message, also if some are rejected.",
+        operation_class=_Post,
+    )
+    async def post_messages(
+        self, request: AnyRequest, dry_run: DryRun = False, wait: Wait = True
+    ) -> Receipt:
+        """Record one message or an array of them."""
+        service, caller = service_of(request), request.user
+        ledger, threads = service.ledger, service.threads
+        async with bodies.received(request) as body, service.turn_to_post:
+            sent = await threads.posts.run(bodies.submissions, request, body, caller.name)
+            if dry_run:
+                return await threads.posts.run(_try_out, ledger, sent, caller)
+            receipt = await threads.posts.run(_record, ledger, sent, caller, service.on_results)
+        if wait:
+            work = threads.catching_up.run(_caught_up, ledger, sent, receipt)
             await asyncio.wait([work], timeout=WAIT_SECONDS)
             if work.done():
                 return work.result()
             work.cancel()
         return receipt
-
-    return post_messages
-
-
-def _decoded(body: bytes, caller: Caller) -> list[Submission]:
-    numbered = enumerate(bodies.split(body), 1)
-    return [decode(raw, f"HTTP from {caller.name}, message {number}") for number, raw in numbered]
 
 
 def _sender(caller: Caller) -> str:
@@ -114,7 +132,9 @@ def _latest(outcome: Outcome, holds: dict[Any, tuple[Any, ...]]) -> Outcome:
     if outcome.outcome in ("duplicate", "rejected") or outcome.code == "parked":
         return outcome
     ref = outcome.source, outcome.id
-    return Outcome("held", *holds[ref]) if ref in holds else Outcome("recorded", *ref)
+    if ref in holds:
+        return Outcome("held", *holds[ref])
+    return Outcome("recorded", *ref) if outcome.outcome == "held" else outcome
 
 
 def _outcome(result: Result) -> Outcome:

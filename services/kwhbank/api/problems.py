@@ -6,10 +6,11 @@ from http import HTTPStatus
 from typing import Any
 
 from litestar import Request, Response
-from litestar.exceptions import HTTPException
+from litestar.exceptions import ClientException, HTTPException
 
 from kwhbank.contracts.cloud_events import printable
 from kwhbank.errors import Conflict, Refused, Unreachable
+from kwhbank.parameters import complaint
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
@@ -58,6 +59,8 @@ def _problem_of(request: Request[Any, Any, Any], error: Exception) -> Problem:
             return error
         case HTTPException(status_code=404):
             return Problem("not_found", "there is no such route: /docs lists them")
+        case ClientException(status_code=400):
+            return Problem("bad_request", complaint(request, error))
         case HTTPException(status_code=status) if status < 500:
             codes = (code for code, (its_status, _) in CODES.items() if its_status == status)
             return Problem(next(codes, "bad_request"), error.detail, error.headers)

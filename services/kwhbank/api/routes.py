@@ -1,174 +1,204 @@
-"""The routes that read. The handlers and the OpenAPI document are both made from this table."""
+"""The routes that read. A handler's signature gives its parameters, and its docstring its summary.
 
-from functools import partial
-from typing import get_args
+To offer another report, add a method to `Reports`, and a row to the table in docs/http.md.
+"""
 
-from kwhbank.api import answers
-from kwhbank.api.answering import Route
-from kwhbank.api.parameters import (
-    AS_OF,
-    CURSOR,
-    KNOWN_AT,
-    LIMIT,
-    TODAY,
-    Parameter,
-    choice,
-    day,
-    text,
-)
+from typing import Annotated
+
+from litestar import Controller, get
+from litestar.di import NamedDependency, Provide
+from litestar.params import PathParameter
+
+from kwhbank import parameters as p
+from kwhbank.api import lookups
+from kwhbank.api.access import open_to
+from kwhbank.api.paging import Pager
+from kwhbank.api.reading import Answer, Reader
+from kwhbank.api.responses import one, page_of
 from kwhbank.contracts import shapes
 from kwhbank.explain import Explanation
-from kwhbank.ledger.queries import DATED
+from kwhbank.parameters import Dated, Day, Text, about
 from kwhbank_projections import reports
-from kwhbank_projections.reports import Report
 
-READERS, AUDITORS = ("billing", "auditor"), ("auditor",)
-PAGED, TIMED = (LIMIT, CURSOR), (AS_OF, KNOWN_AT)
-
-ACCOUNT = text("account", "Only this account.")
-FACILITY = text("facility", "Only this facility.")
-TARIFF = text("tariff", "Only this tariff.")
-PERIODS = (
-    day("since", "Only periods that end after this date."),
-    day("until", "Only periods that end on or before this date."),
-)
-PAYMENTS = (
-    choice("reason", "Only payments for this reason.", get_args(shapes.PaymentReason)),
-    day("cutoff", "Only payments with this cutoff."),
-)
+Reading = NamedDependency[Reader]
+Paged = NamedDependency[Pager]
+AccountId = Annotated[p.PathText, PathParameter(description="The account's id, percent-encoded.")]
+Reason = Annotated[shapes.PaymentReason | None, about("Only payments for this reason.")]
+Cutoff = Annotated[Day | None, about("Only payments with this cutoff.")]
+AccountStatus = Annotated[shapes.AccountStatus | None, about("Only accounts with this status.")]
+DeadlineKind = Annotated[shapes.DeadlineKind | None, about("Only deadlines of this kind.")]
+DeadlineStatus = Annotated[shapes.DeadlineStatus | None, about("Only deadlines with this status.")]
+DueBy = Annotated[Day | None, about("Only deadlines on or before this date.")]
+Code = Annotated[Text | None, about("Only exceptions with this code.")]
+# Litestar keeps the argument name `state` for itself.
+State = Annotated[shapes.ExceptionState | None, about("Only those in this state.", name="state")]
 
 
-def _list(report: Report, summary: str, shape: type, *filters: Parameter) -> Route:
-    parameters = (*filters, *(TIMED if report in DATED else ()), *PAGED)
-    answer = partial(answers.report_page, report)
-    return Route(report.name, f"/v1/{report.name}", summary, READERS, parameters, shape, answer)
+class Reads(Controller):
+    dependencies = {
+        "reader": Provide(Reader, sync_to_thread=False),
+        "pager": Provide(Pager, sync_to_thread=False),
+        "when": Provide(p.time_axes),
+    }
 
 
-def _account_list(report: Report, summary: str, shape: type, *filters: Parameter) -> Route:
-    name, path = f"account_{report.name}", f"/v1/accounts/{{id}}/{report.name}"
-    answer = partial(answers.account_page, report)
-    return Route(name, path, summary, READERS, (*filters, *TIMED, *PAGED), shape, answer)
+class Accounts(Reads):
+    path = "/accounts/{id:str}"
+    security = open_to("billing", "auditor")
+
+    @get("/balance", responses=one(shapes.Balance))
+    async def account_balance(self, id: AccountId, reader: Reading, when: Dated) -> Answer:
+        """An account's bank, credit and money outstanding."""
+        return await reader.answer(lookups.balance, id, when)
+
+    @get("/statements", responses=page_of(shapes.Statement))
+    async def account_statements(
+        self, id: AccountId, pager: Paged, when: Dated, since: p.Since = None, until: p.Until = None
+    ) -> Answer:
+        """An account's statements."""
+        return await pager.reader.answer(
+            lookups.account_rows, pager, reports.STATEMENTS, id, when, since=since, until=until
+        )
+
+    @get("/payments", responses=page_of(shapes.Payment))
+    async def account_payments(
+        self, id: AccountId, pager: Paged, when: Dated, reason: Reason = None, cutoff: Cutoff = None
+    ) -> Answer:
+        """An account's payments."""
+        return await pager.reader.answer(
+            lookups.account_rows, pager, reports.PAYMENTS, id, when, reason=reason, cutoff=cutoff
+        )
 
 
-ROUTES = (
-    Route(
-        "account_balance",
-        "/v1/accounts/{id}/balance",
-        "An account's bank, credit and money outstanding",
-        READERS,
-        TIMED,
-        shapes.Balance,
-        answers.balance,
-    ),
-    _account_list(reports.STATEMENTS, "An account's statements", shapes.Statement, *PERIODS),
-    _account_list(reports.PAYMENTS, "An account's payments", shapes.Payment, *PAYMENTS),
-    Route(
-        "account_history",
-        "/v1/accounts/{id}/history",
-        "An account's events, oldest first",
-        AUDITORS,
-        (*TIMED, *PAGED),
-        shapes.Event,
-        answers.account_history,
-    ),
-    Route(
-        "account_explain",
-        "/v1/accounts/{id}/explain",
-        "The arithmetic of a period or a payment, step by step",
-        AUDITORS,
-        (
-            day("date", "A day in the period. Give this or `payment`."),
-            text("payment", "A payment's id. Give this or `date`."),
-            *TIMED,
-        ),
-        Explanation,
-        answers.explanation,
-    ),
-    _list(
-        reports.BALANCES,
-        "Each account's bank, credit and money outstanding",
-        shapes.Balance,
-        ACCOUNT,
-        text("search", "Only accounts with this text in their id."),
-        TARIFF,
-        choice("status", "Only accounts with this status.", get_args(shapes.AccountStatus)),
-    ),
-    _list(
-        reports.STATEMENTS,
-        "The latest revision of each billing period",
-        shapes.Statement,
-        ACCOUNT,
-        TARIFF,
-        *PERIODS,
-    ),
-    _list(
-        reports.PAYMENTS,
-        "What is owed at year end, termination and overflow",
-        shapes.Payment,
-        ACCOUNT,
-        *PAYMENTS,
-    ),
-    _list(
-        reports.ADJUSTMENTS,
-        "What the next bill must add for periods restated since they were billed",
-        shapes.Adjustment,
-        ACCOUNT,
-    ),
-    _list(
-        reports.ALLOCATIONS,
-        "Each facility's output, as shared out among accounts",
-        shapes.Allocation,
-        FACILITY,
-        ACCOUNT,
-        *PERIODS,
-    ),
-    _list(
-        reports.RECONCILIATIONS,
-        "Where each facility's output went",
-        shapes.Reconciliation,
-        FACILITY,
-    ),
-    _list(
-        reports.DEADLINES,
-        "Bill credits, payments and true-ups, with their due dates",
-        shapes.Deadline,
-        ACCOUNT,
-        choice("kind", "Only deadlines of this kind.", get_args(shapes.DeadlineKind)),
-        choice("status", "Only deadlines with this status.", get_args(shapes.DeadlineStatus)),
-        day("due_by", "Only deadlines on or before this date."),
-        TODAY,
-    ),
-    _list(
-        reports.EXCEPTIONS,
-        "Messages that are held or were rejected, and why",
-        shapes.OpenException,
-        text("subject", "Only this subject, such as `account/A-1`."),
-        choice("state", "Only messages in this state.", get_args(shapes.ExceptionState)),
-        text("code", "Only exceptions with this code."),
-    ),
-    _list(
-        reports.JOURNAL,
-        "Every movement of kWh and money, as balanced entries",
-        shapes.JournalEntry,
-        ACCOUNT,
-        FACILITY,
-    ),
-    Route(
-        "tariffs",
-        "/v1/tariffs",
-        "Each version of each tariff",
-        READERS,
-        PAGED,
-        shapes.TariffVersion,
-        answers.tariffs,
-    ),
-    Route(
-        "capacity",
-        "/v1/capacity",
-        "Connected kW against a programme cap, in order of arrival",
-        READERS,
-        (TARIFF, TODAY, *PAGED),
-        shapes.Connection,
-        answers.connections,
-    ),
-)
+class Audit(Reads):
+    security = open_to("auditor")
+
+    @get("/accounts/{id:str}/history", responses=page_of(shapes.Event))
+    async def account_history(self, id: AccountId, pager: Paged, when: Dated) -> Answer:
+        """An account's events, oldest first."""
+        return await pager.reader.answer(lookups.events, pager, id, when)
+
+    @get("/accounts/{id:str}/explain", responses=one(Explanation))
+    async def account_explain(
+        self,
+        id: AccountId,
+        reader: Reading,
+        when: Dated,
+        date: p.PeriodDay = None,
+        payment: p.PaymentId = None,
+    ) -> Answer:
+        """The arithmetic of a period or a payment, step by step."""
+        return await reader.answer(lookups.explanation, id, date, payment, when)
+
+
+class Reports(Reads):
+    security = open_to("billing", "auditor")
+
+    @get("/balances", responses=page_of(shapes.Balance))
+    async def balances(
+        self,
+        pager: Paged,
+        when: Dated,
+        account: p.Account = None,
+        search: p.Search = None,
+        tariff: p.Tariff = None,
+        status: AccountStatus = None,
+    ) -> Answer:
+        """Each account's bank, credit and money outstanding."""
+        return await pager.report(
+            reports.BALANCES, when, account=account, search=search, tariff=tariff, status=status
+        )
+
+    @get("/statements", responses=page_of(shapes.Statement))
+    async def statements(
+        self,
+        pager: Paged,
+        when: Dated,
+        account: p.Account = None,
+        tariff: p.Tariff = None,
+        since: p.Since = None,
+        until: p.Until = None,
+    ) -> Answer:
+        """The latest revision of each billing period."""
+        return await pager.report(
+            reports.STATEMENTS, when, account=account, tariff=tariff, since=since, until=until
+        )
+
+    @get("/payments", responses=page_of(shapes.Payment))
+    async def payments(
+        self,
+        pager: Paged,
+        when: Dated,
+        account: p.Account = None,
+        reason: Reason = None,
+        cutoff: Cutoff = None,
+    ) -> Answer:
+        """What is owed at year end, termination and overflow."""
+        return await pager.report(
+            reports.PAYMENTS, when, account=account, reason=reason, cutoff=cutoff
+        )
+
+    @get("/adjustments", responses=page_of(shapes.Adjustment))
+    async def adjustments(self, pager: Paged, account: p.Account = None) -> Answer:
+        """What the next bill must add for periods restated since they were billed."""
+        return await pager.report(reports.ADJUSTMENTS, account=account)
+
+    @get("/allocations", responses=page_of(shapes.Allocation))
+    async def allocations(
+        self,
+        pager: Paged,
+        facility: p.Facility = None,
+        account: p.Account = None,
+        since: p.Since = None,
+        until: p.Until = None,
+    ) -> Answer:
+        """Each facility's output, as shared out among accounts."""
+        return await pager.report(
+            reports.ALLOCATIONS, facility=facility, account=account, since=since, until=until
+        )
+
+    @get("/reconciliations", responses=page_of(shapes.Reconciliation))
+    async def reconciliations(self, pager: Paged, facility: p.Facility = None) -> Answer:
+        """Where each facility's output went."""
+        return await pager.report(reports.RECONCILIATIONS, facility=facility)
+
+    @get("/deadlines", responses=page_of(shapes.Deadline))
+    async def deadlines(
+        self,
+        pager: Paged,
+        account: p.Account = None,
+        kind: DeadlineKind = None,
+        status: DeadlineStatus = None,
+        due_by: DueBy = None,
+        today: p.Today = None,
+    ) -> Answer:
+        """Bill credits, payments and true-ups, with their due dates."""
+        return await pager.report(
+            reports.DEADLINES, today=today, account=account, kind=kind, status=status, due_by=due_by
+        )
+
+    @get("/exceptions", responses=page_of(shapes.OpenException))
+    async def exceptions(
+        self, pager: Paged, subject: p.Subject = None, in_state: State = None, code: Code = None
+    ) -> Answer:
+        """Messages that are held or were rejected, and why."""
+        return await pager.report(reports.EXCEPTIONS, subject=subject, state=in_state, code=code)
+
+    @get("/journal", responses=page_of(shapes.JournalEntry))
+    async def journal(
+        self, pager: Paged, account: p.Account = None, facility: p.Facility = None
+    ) -> Answer:
+        """Every movement of kWh and money, as balanced entries."""
+        return await pager.report(reports.JOURNAL, account=account, facility=facility)
+
+    @get("/tariffs", responses=page_of(shapes.TariffVersion))
+    async def tariffs(self, pager: Paged) -> Answer:
+        """Each version of each tariff."""
+        return await pager.reader.answer(lookups.tariffs, pager)
+
+    @get("/capacity", responses=page_of(shapes.Connection))
+    async def capacity(
+        self, pager: Paged, tariff: p.Tariff = None, today: p.Today = None
+    ) -> Answer:
+        """Connected kW against a programme cap, in order of arrival."""
+        return await pager.reader.answer(lookups.connections, pager, tariff, today)

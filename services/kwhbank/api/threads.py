@@ -24,7 +24,8 @@ class Threads:
         self.lists = Lane(3, "http-list")
         self.posts = Lane(3, "http-post")
         self.catching_up = Lane(1, "http-catch-up")  # a second would only repeat its work
+        self.probes = Lane(1, "http-probe")
 
     def close(self) -> None:
-        for lane in (self.lookups, self.lists, self.posts, self.catching_up):
+        for lane in (self.lookups, self.lists, self.posts, self.catching_up, self.probes):
             lane.shutdown(wait=False, cancel_futures=True)
