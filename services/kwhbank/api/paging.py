@@ -21,7 +21,6 @@ from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Row, Session
 
 DEFAULT_PAGE, MAX_PAGE = 100, 1000
-_NUMBERED_KEYS = ("position", "wh")  # the other keys of the reports' orders are text
 _decode = msgspec.json.Decoder(list[str | int]).decode
 
 
@@ -46,8 +45,7 @@ class Pager:
         self, session: Session, /, report: Report, when: When, today: date | None, **given: object
     ) -> Item | FromLog:
         filters: Filters = {name: str(each) for name, each in given.items() if each is not None}
-        kinds = [int if key in _NUMBERED_KEYS else str for key in report.order]
-        after, day = self.after(report.name, kinds), today or queries.today()
+        after, day = self.after(report.name, report.key_kinds), today or queries.today()
 
         def replayed(ledger: Ledger, then: When) -> Item:
             found = queries.page(ledger, report, filters, self.limit, after, then, day)

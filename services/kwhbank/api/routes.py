@@ -46,12 +46,12 @@ class Accounts(Reads):
     path = "/accounts/{id:str}"
     security = open_to("billing", "auditor")
 
-    @get("/balance", responses=one(shapes.Balance))
+    @get("/balance", responses=one(reports.BALANCES.shape))
     async def account_balance(self, id: AccountId, reader: Reading, when: Dated) -> Answer:
         """An account's bank, credit and money outstanding."""
         return await reader.answer(lookups.balance, id, when)
 
-    @get("/statements", responses=page_of(shapes.Statement))
+    @get("/statements", responses=page_of(reports.STATEMENTS.shape))
     async def account_statements(
         self, id: AccountId, pager: Paged, when: Dated, since: p.Since = None, until: p.Until = None
     ) -> Answer:
@@ -60,7 +60,7 @@ class Accounts(Reads):
             lookups.account_rows, pager, reports.STATEMENTS, id, when, since=since, until=until
         )
 
-    @get("/payments", responses=page_of(shapes.Payment))
+    @get("/payments", responses=page_of(reports.PAYMENTS.shape))
     async def account_payments(
         self, id: AccountId, pager: Paged, when: Dated, reason: Reason = None, cutoff: Cutoff = None
     ) -> Answer:
@@ -94,7 +94,7 @@ class Audit(Reads):
 class Reports(Reads):
     security = open_to("billing", "auditor")
 
-    @get("/balances", responses=page_of(shapes.Balance))
+    @get("/balances", responses=page_of(reports.BALANCES.shape))
     async def balances(
         self,
         pager: Paged,
@@ -109,7 +109,7 @@ class Reports(Reads):
             reports.BALANCES, when, account=account, search=search, tariff=tariff, status=status
         )
 
-    @get("/statements", responses=page_of(shapes.Statement))
+    @get("/statements", responses=page_of(reports.STATEMENTS.shape))
     async def statements(
         self,
         pager: Paged,
@@ -124,7 +124,7 @@ class Reports(Reads):
             reports.STATEMENTS, when, account=account, tariff=tariff, since=since, until=until
         )
 
-    @get("/payments", responses=page_of(shapes.Payment))
+    @get("/payments", responses=page_of(reports.PAYMENTS.shape))
     async def payments(
         self,
         pager: Paged,
@@ -138,12 +138,12 @@ class Reports(Reads):
             reports.PAYMENTS, when, account=account, reason=reason, cutoff=cutoff
         )
 
-    @get("/adjustments", responses=page_of(shapes.Adjustment))
+    @get("/adjustments", responses=page_of(reports.ADJUSTMENTS.shape))
     async def adjustments(self, pager: Paged, account: p.Account = None) -> Answer:
         """What the next bill must add for periods restated since they were billed."""
         return await pager.report(reports.ADJUSTMENTS, account=account)
 
-    @get("/allocations", responses=page_of(shapes.Allocation))
+    @get("/allocations", responses=page_of(reports.ALLOCATIONS.shape))
     async def allocations(
         self,
         pager: Paged,
@@ -157,12 +157,12 @@ class Reports(Reads):
             reports.ALLOCATIONS, facility=facility, account=account, since=since, until=until
         )
 
-    @get("/reconciliations", responses=page_of(shapes.Reconciliation))
+    @get("/reconciliations", responses=page_of(reports.RECONCILIATIONS.shape))
     async def reconciliations(self, pager: Paged, facility: p.Facility = None) -> Answer:
         """Where each facility's output went."""
         return await pager.report(reports.RECONCILIATIONS, facility=facility)
 
-    @get("/deadlines", responses=page_of(shapes.Deadline))
+    @get("/deadlines", responses=page_of(reports.DEADLINES.shape))
     async def deadlines(
         self,
         pager: Paged,
@@ -177,14 +177,14 @@ class Reports(Reads):
             reports.DEADLINES, today=today, account=account, kind=kind, status=status, due_by=due_by
         )
 
-    @get("/exceptions", responses=page_of(shapes.OpenException))
+    @get("/exceptions", responses=page_of(reports.EXCEPTIONS.shape))
     async def exceptions(
         self, pager: Paged, subject: p.Subject = None, in_state: State = None, code: Code = None
     ) -> Answer:
         """Messages that are held or were rejected, and why."""
         return await pager.report(reports.EXCEPTIONS, subject=subject, state=in_state, code=code)
 
-    @get("/journal", responses=page_of(shapes.JournalEntry))
+    @get("/journal", responses=page_of(reports.JOURNAL.shape))
     async def journal(
         self, pager: Paged, account: p.Account = None, facility: p.Facility = None
     ) -> Answer:
