@@ -144,10 +144,14 @@ def test_a_crash_among_a_facilitys_deliveries_credits_each_account_once(ledger, 
         feed(ledger, opened(name, tariff, average_annual_kwh=900), read("2025-01", account=name))
     facility = [rate(), registered(), shares(dict.fromkeys(names, 25)), generated("2025-01", 400)]
     ledger.record(submissions(facility), "test")
+
+    def crash_once_some_are_credited():
+        if sql(ledger, "SELECT 1 FROM stored_events WHERE topic LIKE 'recorded.allocation%'"):
+            raise ZeroDivisionError
+
     monkeypatch.setattr(followers.propagation, "FORWARDED_AT_ONCE", 3)
-    monkeypatch.setattr(ledger.log, "advance", lambda *args: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        followers.catch_up(ledger)
+        followers.catch_up(ledger, progress=crash_once_some_are_credited)
 
     monkeypatch.undo()
     followers.catch_up(ledger)

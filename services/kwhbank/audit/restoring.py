@@ -11,7 +11,7 @@ from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger, rebuilding
 from kwhbank.ledger.batch import edition_of
 from kwhbank.store import codec, snapshots
-from kwhbank.store.schema import COUNTERS, EVENTS, PROJECTIONS, SNAPSHOTS, counter
+from kwhbank.store.schema import COUNTERS, EVENTS, PROJECTIONS, SNAPSHOTS, new_edition
 from kwhbank_domain.tariff.reference import KINDS, Reference
 from kwhbank_projections.projector import project
 from kwhbank_projections.sql import Row, Session
@@ -45,7 +45,8 @@ def restore(
             _make_snapshots(ledger, session)
             # Followers go on from where they were, so billing is not sent its history again.
             # A new edition makes processes that have this ledger open load the reference data.
-            fresh = {PROJECTIONS: verdict.position, "edition": counter(session, "edition") + 1}
+            new_edition(session)
+            fresh = {PROJECTIONS: verdict.position}
             carried = {
                 k: v for k, v in export.header.followers.items() if k.startswith("follower/")
             }

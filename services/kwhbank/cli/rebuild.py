@@ -5,7 +5,6 @@ import click
 from kwhbank.cli.options import database_option, open_ledger
 from kwhbank.cli.progress import progress
 from kwhbank.ledger import rebuilding
-from kwhbank.store.schema import PROJECTIONS, counter
 
 
 @click.command()
@@ -13,18 +12,19 @@ from kwhbank.store.schema import PROJECTIONS, counter
 def rebuild() -> None:
     """Make the reports and snapshots again from the log.
 
-    No event changes. Reports are incomplete until it ends; if it is interrupted, run it again.
+    No event changes, and the service may keep running. The new reports take the place of the old
+    ones at once, when they are whole. If it is interrupted, run it again to go on.
     """
-    ledger = open_ledger(create=False)
-    with ledger.database.session() as session:
-        head = ledger.log.head(session)
-    with progress("Rebuilding snapshots", None):
-        rebuilding.rebuild_snapshots(ledger)
-    with progress("Rebuilding reports", head) as report:
-
-        def step() -> None:
-            with ledger.database.session() as session:
-                report(counter(session, PROJECTIONS))
-
-        rebuilding.rebuild_projections(ledger, step)
+    try:
+        ledger = open_ledger(create=False)
+        with ledger.database.session() as session:
+            head = ledger.log.head(session)
+        with progress("Rebuilding snapshots", None):
+            rebuilding.rebuild_snapshots(ledger)
+        with progress("Rebuilding reports", head) as report:
+            rebuilding.rebuild_projections(ledger, report)
+    except KeyboardInterrupt:
+        raise click.ClickException(
+            "interrupted. The reports are whole; run `kwhbank rebuild` again to finish"
+        ) from None
     click.echo(f"Rebuilt from {head:,} events.")

@@ -3,13 +3,9 @@
 from collections.abc import Callable
 
 from kwhbank.errors import Conflict
-from kwhbank.store import codec
+from kwhbank.store import read_tables
 from kwhbank.store.log import Log
-from kwhbank.store.schema import PROJECTIONS, counter
-from kwhbank_domain.outcomes import Keyed
-from kwhbank_projections.projector import project
-
-PROJECTED = [*codec.posting_topics(*Keyed.__subclasses__()), "rejected.v1"]
+from kwhbank.store.schema import PROJECTIONS
 
 
 def project_all(log: Log, progress: Callable[[], None]) -> None:
@@ -22,16 +18,16 @@ def project_all(log: Log, progress: Callable[[], None]) -> None:
 
 def project_next(log: Log) -> int | None:
     """Project one page. Returns the position reached, or None if there was nothing to do."""
-    page = log.page(PROJECTIONS, PROJECTED)
+    page = log.page(PROJECTIONS, read_tables.TOPICS)
     if page is None:
         return None
     try:
         with log.database.session(write=True) as session:
             log.advance(session, page.advance)
-            project(session, [(each.position, each.stream, each.event) for each in page.events])
+            read_tables.project_page(session, page)
     except Conflict:
         with log.database.session() as session:
-            if counter(session, PROJECTIONS) == page.advance.start:
+            if log.is_next(session, page.advance):
                 raise  # no other copy took this page, so the read tables themselves are at fault
         return page.advance.start
     return page.advance.stop

@@ -5,6 +5,7 @@ has every subject that uses it settled again.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple, Protocol
 
@@ -84,20 +85,20 @@ def propagate_next(ledger: Writer, progress: Callable[[], None] = lambda: None) 
     page = ledger.log.page(PROPAGATION, PROPAGATED, PAGE)
     if page is None:
         return None
-    wrote = 0
-    for refresh in _refreshes(ledger.log, page.events):
-        wrote = ledger.record([], BY, refresh=refresh).position
-        progress()
-    batches = _forwarded(page.events) or [[]]
-    for batch in batches:
-        advance = page.advance if batch is batches[-1] else None
-        try:
+    # Earlier batches leave the follower where it is, and only check that the page is still due.
+    unfinished, wrote = replace(page.advance, stop=page.advance.start), 0
+    try:
+        for refresh in _refreshes(ledger.log, page.events):
+            wrote = ledger.record([], BY, refresh=refresh, advance=unfinished).position
+            progress()
+        batches = _forwarded(page.events) or [[]]
+        for batch in batches:
+            advance = page.advance if batch is batches[-1] else unfinished
             receipt = ledger.record(batch, BY, advance=advance)
-        except Conflict:  # another copy finished this page first
-            return Step(page.advance.start, wrote)
-        if batch:
-            wrote = receipt.position
-        progress()
+            wrote = receipt.position if batch else wrote
+            progress()
+    except Conflict:  # another copy finished this page first, or a failover lost it
+        return Step(page.advance.start, wrote)
     return Step(page.advance.stop, wrote)
 
 

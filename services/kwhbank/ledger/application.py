@@ -18,7 +18,7 @@ from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.followers.propagation import Refresh
 from kwhbank.ledger.batch import Batch, Edition, Result, edition_of
-from kwhbank.store import schema, snapshots
+from kwhbank.store import opening, schema, snapshots
 from kwhbank.store.database import Database
 from kwhbank.store.log import Advance, Commit, Log
 from kwhbank.store.mapper import Mapper, Repository
@@ -57,10 +57,10 @@ class Ledger(Application[str]):
         self.database = database = env if isinstance(env, Database) else _named_in(env or {})
         self._log = Log(database)
         super().__init__()
-        self._edition = edition_of(0, {})
+        self._edition = edition_of(-1, {})
         self._built_in: list[Message] | None = None
         try:
-            schema.prepare(database)
+            opening.prepare(database)
         except BaseException:
             database.close()
             raise
@@ -162,7 +162,7 @@ class Ledger(Application[str]):
     def reference(self) -> Reference:
         """Tariffs, rates and prices, with the built-in tariffs that the first write will record."""
         with self.database.session() as session:
-            batch = Batch(self.log, session, self._current(session), "")
+            batch = Batch(self.log, session, self.edition(session), "")
             if missing := self._missing_tariffs(batch.edition):
                 batch.run(missing, {})
         return batch.edition.reference
@@ -185,7 +185,7 @@ class Ledger(Application[str]):
         offsets: Mapping[str, int],
     ) -> Decision:
         with self.database.session() as session:
-            if advance and schema.counter(session, advance.follower) != advance.start:
+            if advance and not self.log.is_next(session, advance):
                 raise Conflict(f"{advance.follower} has moved on")
             decision = self._decide_in(session, submissions, by, refresh)
         decision.commit.offsets = offsets
@@ -198,10 +198,11 @@ class Ledger(Application[str]):
         by: str,
         refresh: Mapping[str, Refresh],
     ) -> Decision:
-        edition = self._current(session)
+        edition = self.edition(session)
         tariffs = self._missing_tariffs(edition)
         batch = Batch(self.log, session, edition, by)
         results = batch.run([*tariffs, *submissions], refresh)[len(tariffs) :]
+        batch.commit.seen = self.log.mark(session)
         return Decision(results, batch.commit, edition.number, batch.edition is not edition)
 
     def _store(
@@ -221,10 +222,13 @@ class Ledger(Application[str]):
             "work; if there are none, run `kwhbank rebuild`"
         )
 
-    def _current(self, session: Session) -> Edition:
+    def edition(self, session: Session) -> Edition:
+        """The stored reference data. It is cached for as long as its number stays the same."""
         edition, number = self._edition, schema.counter(session, "edition")
         if edition.number != number:
-            self._edition = edition = edition_of(number, snapshots.load_reference(session))
+            edition = edition_of(number, snapshots.load_reference(session))
+            if schema.counter(session, "edition") == number:  # a writing session sees new commits
+                self._edition = edition
         return edition
 
     def _missing_tariffs(self, edition: Edition) -> list[Received]:

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time
 
 from kwhbank.errors import Refused
 from kwhbank.ledger.application import Ledger
-from kwhbank.store import schema
+from kwhbank.store import opening
 from kwhbank.store.codec import Logged
 from kwhbank.store.sqlite import SQLite
 from kwhbank_projections import reports
@@ -70,7 +70,7 @@ def scratch(streams: Mapping[str, Sequence[Logged]], when: When = NOW) -> Iterat
     """Project some streams into a database in memory, which answers the same queries."""
     database = SQLite(None)
     try:
-        schema.prepare(database)
+        opening.prepare(database)
         with database.session(write=True) as session:
             events = (each for stream in streams.values() for each in known(stream, when.known_at))
             project(session, ((each.position, each.stream, each.event) for each in events))

@@ -1,54 +1,62 @@
 """Make everything that is derived from the log again: snapshots and projections."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 from kwhbank import followers
+from kwhbank.errors import Conflict
 from kwhbank.ledger.application import Ledger
-from kwhbank.ledger.batch import edition_of
-from kwhbank.store import schema, snapshots
+from kwhbank.store import read_tables, schema, snapshots
 from kwhbank_domain.facts import name_of
 from kwhbank_domain.tariff.reference import KINDS, Reference
-from kwhbank_projections import tables
 from kwhbank_projections.sql import Row, Session
 
+ATTEMPTS = 5
 
-def rebuild_projections(ledger: Ledger, progress: Callable[[], None] = lambda: None) -> None:
-    """Reports are incomplete until this returns. If it is interrupted, run it again."""
-    with ledger.database.session(write=True) as session:
-        # The tables are emptied and not dropped, so that grants on the views survive.
-        session.upsert(schema.COUNTERS, [(schema.PROJECTIONS, 0)])
-        for table in tables.TABLES:
-            session.execute(f"DELETE FROM {table.name}")
-        schema.define_views(ledger.database, session)
-    followers.catch_up(ledger, progress)
+
+def rebuild_projections(
+    ledger: Ledger, progress: Callable[[int], None] = lambda position: None
+) -> None:
+    """The reports stay as they are until the new tables are whole."""
+    read_tables.rebuild(ledger.log, progress)
+    followers.catch_up(ledger)
 
 
 def rebuild_snapshots(ledger: Ledger) -> None:
+    """A page at a time, each in one transaction, so that writers can go on meanwhile."""
     with ledger.database.session(write=True) as session:
         session.execute(
             "DELETE FROM snapshots WHERE stream LIKE 'rejected/%' OR NOT EXISTS "
             "(SELECT 1 FROM stored_events WHERE originator_id = snapshots.stream)"
         )
-    for kind in KINDS:
-        _rebuild_kind(ledger, kind, Reference())
+    for kind in (*KINDS, "facility", "account"):  # reference data first: the others use it
+        first = ""
+        while names := _retried(partial(_rebuild_page, ledger, kind, first)):
+            first = name_of(names[-1]) + "\x01"
+
+
+def _rebuild_page(ledger: Ledger, kind: str, first: str) -> list[str]:
     with ledger.database.session(write=True) as session:
-        session.execute("UPDATE counters SET value = value + 1 WHERE name = 'edition'")
-        reference = edition_of(0, snapshots.load_reference(session)).reference
-    for kind in ("facility", "account"):
-        _rebuild_kind(ledger, kind, reference)
+        schema.require_current(ledger.database, session)
+        names = next(ledger.log.stream_names(session, f"{kind}/", first), [])
+        # Holding these rows keeps writers to the same subjects waiting until commit.
+        session.execute("UPDATE snapshots SET uses = uses WHERE stream IN ?", names)
+        # The tariffs say which prices a subject uses, so they too are read once the rows are held.
+        reference = Reference() if kind in KINDS else ledger.edition(session).reference
+        session.upsert(schema.SNAPSHOTS, snapshot_rows(ledger, session, names, reference))
+        if kind in KINDS:
+            ledger.database.lock_log(session)
+            schema.new_edition(session)
+    return names
 
 
-def _rebuild_kind(ledger: Ledger, kind: str, reference: Reference) -> None:
-    first = ""
-    while True:
-        with ledger.database.session(write=True) as session:
-            names = next(ledger.log.stream_names(session, f"{kind}/", first), None)
-            if names is None:
-                return
-            # Holding these rows keeps writers to the same subjects waiting until commit.
-            session.execute("UPDATE snapshots SET uses = uses WHERE stream IN ?", names)
-            session.upsert(schema.SNAPSHOTS, snapshot_rows(ledger, session, names, reference))
-        first = name_of(names[-1]) + "\x01"
+def _retried(work: Callable[[], list[str]]) -> list[str]:
+    """A writer that takes the same rows in another order can deadlock with a page."""
+    for _ in range(ATTEMPTS - 1):
+        with suppress(Conflict):
+            return work()
+    return work()
 
 
 def snapshot_rows(

@@ -1,8 +1,9 @@
 """What the two databases have in common."""
 
+import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import ClassVar
 
@@ -11,13 +12,21 @@ from eventsourcing import persistence
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank_projections.sql import Kind, Session, Table
 
+logger = logging.getLogger(__name__)
+
 LOCK_SECONDS = 60
 POLL_SECONDS = 0.25
+
+
+class Busy(Unreachable):
+    """A change of schema did not get its locks in time."""
 
 
 class Database(ABC):
     name: str  # safe to show: it has no password
     url: str | None = None  # set if other processes can write alongside this one without waiting
+    unfit: str | None = None  # why a new ledger should not be made here
+    has_ledger = False  # set once its tables are known to exist
     types: ClassVar[dict[Kind, str]]
 
     @contextmanager
@@ -44,6 +53,12 @@ class Database(ABC):
         """Yields a function that returns when the log may have grown, and never waits long."""
         yield lambda: time.sleep(POLL_SECONDS)
 
+    @contextmanager
+    def upgrading(self) -> Iterator[None]:
+        """Surrounds the upgrade of an older ledger."""
+        logger.warning("Upgrading database %s, and making its reports again.", self.name)
+        yield
+
     def create(self, session: Session, table: Table) -> None:
         columns = [f"{name} {self.types[kind]}" for name, kind in table.columns.items()]
         columns.append(f"PRIMARY KEY ({', '.join(table.key)})")
@@ -52,9 +67,20 @@ class Database(ABC):
             index, listed = f"{table.name}_{names[0]}", ", ".join(names)
             sparse = f" WHERE {listed} IS NOT NULL" if len(names) == 1 else ""
             session.execute(f"CREATE UNIQUE INDEX {index} ON {table.name} ({listed}){sparse}")
+        for names in table.indexes:
+            index = f"{table.name}_by_{'_'.join(names)}"
+            session.execute(f"CREATE INDEX {index} ON {table.name} ({', '.join(names)})")
 
     @abstractmethod
     def _transaction(self, write: bool) -> AbstractContextManager[Session]: ...
+
+    @abstractmethod
+    def changing_schema(self) -> AbstractContextManager[Session]:
+        """A writing transaction that holds the schema's lock."""
+
+    @abstractmethod
+    def lock_out_others(self, session: Session) -> None:
+        """Within `changing_schema`, wait until no other transaction can see the change halfway."""
 
     @abstractmethod
     def lock_log(self, session: Session) -> None:
@@ -71,8 +97,21 @@ class Database(ABC):
     def tables(self, session: Session) -> set[str]: ...
 
     @abstractmethod
-    def define_view(self, session: Session, name: str, select: str) -> None:
-        """Create or replace a view, keeping any grants on it."""
+    def swap(
+        self,
+        session: Session,
+        old: Collection[str],
+        built: Mapping[str, str],
+        views: Mapping[str, str],
+    ) -> None:
+        """Replace the `old` tables and views, keeping their grants.
+
+        `built` gives, for each new table's name, the name that it was built under.
+        """
+
+    @abstractmethod
+    def refuse_release_1(self, session: Session, table: Table) -> None:
+        """Make the database refuse writes to a table from a process of release 1."""
 
     @abstractmethod
     def protect_log(self, session: Session) -> None:

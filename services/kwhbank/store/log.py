@@ -4,20 +4,35 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from time import perf_counter
+from typing import NamedTuple
 
 from eventsourcing.application import LocalNotificationLog
 
 from kwhbank.errors import Conflict
-from kwhbank.store import codec
+from kwhbank.store import codec, schema
 from kwhbank.store.codec import Envelope, Logged
 from kwhbank.store.database import Database
 from kwhbank.store.recorder import Recorder
-from kwhbank.store.schema import COUNTERS, EVENTS, SNAPSHOTS, counter
+from kwhbank.store.schema import EVENTS, SNAPSHOTS, counter
 from kwhbank_domain.events import Event, Recorded, relevant_until
 from kwhbank_projections.sql import Row, Session
 
 PAGE = 4000
 _COLUMNS = "notification_id, originator_id, originator_version, state"
+
+
+class Mark(NamedTuple):
+    """The last event that some work has seen.
+
+    A failover or a restore can lose commits, and their positions are then used again. Work is
+    stored only if its mark is still in the log, so nothing that follows from a lost event is.
+    """
+
+    position: int = 0
+    hash: bytes = b""
+
+
+NOTHING_SEEN = Mark()
 
 
 @dataclass(frozen=True)
@@ -27,6 +42,7 @@ class Advance:
     follower: str
     start: int
     stop: int
+    seen: Mark = NOTHING_SEEN
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,7 @@ class Commit:
         self.snapshots: list[Row] = []
         self.topics: set[str] = set()
         self.offsets: Mapping[str, int] = {}  # how far a consumer has read, by counter name
+        self.seen = NOTHING_SEEN
 
     def add(self, stream: str, version: int, head: bytes, events: Sequence[Event]) -> bytes:
         """Add events after a stream's `version` and hash. Returns the stream's new hash."""
@@ -80,6 +97,8 @@ class Log(LocalNotificationLog):
         where propagation will find it, or is decided again with that price.
         """
         with self.database.session(write=True) as session:
+            schema.require_current(self.database, session)
+            self._require_mark(session, commit.seen)
             if advance:
                 self.advance(session, advance)
             self.raise_offsets(session, commit.offsets)
@@ -91,7 +110,7 @@ class Log(LocalNotificationLog):
             if counter(session, "edition") != edition:
                 raise Conflict("the reference data changed")
             if new_edition:
-                session.upsert(COUNTERS, [("edition", edition + 1)])
+                schema.new_edition(session)
             head = self.head(session)
             rows = [(position, *row) for position, row in enumerate(commit.events, head + 1)]
             session.insert(EVENTS, rows)
@@ -109,6 +128,10 @@ class Log(LocalNotificationLog):
 
     def head(self, session: Session) -> int:
         return int(session.rows("SELECT max(notification_id) FROM stored_events")[0][0] or 0)
+
+    def mark(self, session: Session) -> Mark:
+        sql = "SELECT notification_id, hash FROM stored_events ORDER BY 1 DESC LIMIT 1"
+        return next((Mark(*row) for row in session.rows(sql)), NOTHING_SEEN)
 
     def by_identity(self, session: Session, identities: list[str]) -> dict[str, Logged]:
         sql = f"SELECT identity, {_COLUMNS} FROM stored_events WHERE identity IN ?"
@@ -145,19 +168,32 @@ class Log(LocalNotificationLog):
     def page(self, follower: str, topics: Sequence[str] = (), size: int = PAGE) -> Page | None:
         """A follower's next events, or None if it is up to date. No decision is cut in two."""
         with self.database.session() as session:
-            start, head = counter(session, follower), self.head(session)
-            if start >= head:
-                return None
-            stop = head if start + size >= head else self._decision_end(session, start + size)
-            sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id BETWEEN ? AND ?"
-            if topics:
-                rows = session.rows(f"{sql} AND topic IN ? ORDER BY 1", start + 1, stop, [*topics])
-            else:
-                rows = session.rows(f"{sql} ORDER BY 1", start + 1, stop)
-        return Page([codec.decode(*row) for row in rows], Advance(follower, start, stop))
+            return self.page_in(session, follower, topics, size)
+
+    def page_in(
+        self, session: Session, follower: str, topics: Sequence[str] = (), size: int = PAGE
+    ) -> Page | None:
+        start, head = counter(session, follower), self.mark(session)
+        if start >= head.position:
+            return None
+        stop = head.position
+        if start + size < stop:
+            stop = self._decision_end(session, start + size)
+        sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id BETWEEN ? AND ?"
+        if topics:
+            rows = session.rows(f"{sql} AND topic IN ? ORDER BY 1", start + 1, stop, [*topics])
+        else:
+            rows = session.rows(f"{sql} ORDER BY 1", start + 1, stop)
+        return Page([codec.decode(*row) for row in rows], Advance(follower, start, stop, head))
 
     def advance(self, session: Session, step: Advance) -> None:
-        """Move a follower on, unless another copy of it has done this work."""
+        """Move a follower on. Raises `Conflict` if its work is done already, or out of date."""
+        schema.require_current(self.database, session)
+        self.move(session, step)
+
+    def move(self, session: Session, step: Advance) -> None:
+        """`advance` for a build of the read tables, which may run before the format is migrated."""
+        self._require_mark(session, step.seen)
         if step.start == 0:
             session.execute(
                 "INSERT INTO counters VALUES (?, 0) ON CONFLICT DO NOTHING", step.follower
@@ -166,8 +202,20 @@ class Log(LocalNotificationLog):
         if not session.execute(sql, step.stop, step.follower, step.start):
             raise Conflict(f"{step.follower} has moved on")
 
+    def is_next(self, session: Session, step: Advance) -> bool:
+        """Whether a step is still the one that its follower should take."""
+        return counter(session, step.follower) == step.start and self._has(session, step.seen)
+
     def lag(self, session: Session, follower: str) -> int:
         return self.head(session) - counter(session, follower)
+
+    def _has(self, session: Session, mark: Mark) -> bool:
+        sql = "SELECT hash FROM stored_events WHERE notification_id = ?"
+        return mark == NOTHING_SEEN or session.rows(sql, mark.position) == [(mark.hash,)]
+
+    def _require_mark(self, session: Session, mark: Mark) -> None:
+        if not self._has(session, mark):
+            raise Conflict(f"the log has lost the event that was at position {mark.position}")
 
     def _decision_end(self, session: Session, position: int) -> int:
         sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id >= ? ORDER BY 1 LIMIT ?"

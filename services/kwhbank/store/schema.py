@@ -1,8 +1,10 @@
-"""The stored tables, their format version, and making them on first use."""
+"""The stored tables and their format."""
+
+import secrets
 
 from kwhbank.errors import Refused
 from kwhbank.store.database import Database
-from kwhbank_projections import tables, views
+from kwhbank_projections import tables
 from kwhbank_projections.sql import Session, table
 
 FORMAT = 2
@@ -18,60 +20,16 @@ EVENTS = table(
 )
 # Each aggregate's state after its snapshot date, and the reference subjects that it uses.
 SNAPSHOTS = table("snapshots", "stream hash:bytes uses state:bytes", "stream")
-# The format versions, the edition of the reference data, and each follower's position.
+# The format versions, the edition of the reference data, followers' positions and Kafka's offsets.
 COUNTERS = table("counters", "name value:int", "name")
 TOKENS = table(
     "tokens", "name digest roles created_at revoked_at sources types expires_on sender", "digest"
 )
-# The columns that each format added, at the end of their tables. They are null in older rows.
-ADDED_COLUMNS = {2: [(TOKENS, name) for name in ("sources", "types", "expires_on", "sender")]}
+# The names of the read tables and views. An upgrade replaces these, and nothing else.
+DERIVED = table("kwhbank_derived", "name", "name")
+TABLES = (EVENTS, SNAPSHOTS, COUNTERS, TOKENS, DERIVED)
 
 PROJECTIONS = "follower/projections"
-
-
-def prepare(database: Database) -> None:
-    """Make a new ledger's tables, or check that this version can open an existing one."""
-    with database.session() as session:
-        if _is_current(database, session):
-            return
-    with database.session(write=True) as session:
-        database.lock_schema(session)
-        if _is_current(database, session):
-            return
-        if COUNTERS.name not in database.tables(session):
-            for each in (EVENTS, SNAPSHOTS, COUNTERS, TOKENS):
-                database.create(session, each)
-            database.protect_log(session)
-            session.insert(COUNTERS, [("format", FORMAT), ("edition", 0)])
-        _migrate(database, session)
-        if not _is_current(database, session):
-            create_projections(database, session)
-
-
-def _migrate(database: Database, session: Session) -> None:
-    for number in range(counter(session, "format") + 1, FORMAT + 1):
-        for each, column in ADDED_COLUMNS[number]:
-            kind = database.types[each.columns[column]]
-            session.execute(f"ALTER TABLE {each.name} ADD COLUMN {column} {kind}")
-    session.upsert(COUNTERS, [("format", FORMAT)])
-
-
-def create_projections(database: Database, session: Session) -> None:
-    """Start the read tables afresh. Their follower then fills them from the log."""
-    session.upsert(COUNTERS, [("projections", tables.VERSION), (PROJECTIONS, 0)])
-    for name in reversed(views.VIEWS):
-        session.execute(f"DROP VIEW IF EXISTS {name}")
-    for each in tables.TABLES:
-        session.execute(f"DROP TABLE IF EXISTS {each.name}")
-        database.create(session, each)
-    for index in tables.INDEXES:
-        session.execute(index)
-    define_views(database, session)
-
-
-def define_views(database: Database, session: Session) -> None:
-    for name, select in views.VIEWS.items():
-        database.define_view(session, name, select)
 
 
 def counter(session: Session, name: str) -> int:
@@ -79,21 +37,32 @@ def counter(session: Session, name: str) -> int:
     return int(rows[0][0]) if rows else 0
 
 
-def _is_current(database: Database, session: Session) -> bool:
-    present = database.tables(session)
-    if not {COUNTERS.name, EVENTS.name} <= present:
-        ours = {each.name for each in (EVENTS, SNAPSHOTS, COUNTERS, TOKENS, *tables.TABLES)}
-        if taken := sorted(present & (ours | views.VIEWS.keys())):
-            raise Refused(
-                f"database {database.name} is not a kwhbank ledger, and already has a table "
-                f"named {taken[0]}: give the ledger a database of its own"
-            )
-        return False
-    stored, projected = counter(session, "format"), counter(session, "projections")
+def new_edition(session: Session) -> None:
+    """Tell every process that the reference data that it has cached is out of date.
+
+    The number is random. A count would be used again after a failover or a restore that lost a
+    commit, and a process would then take its cache of the lost rates for the current ones.
+    """
+    session.upsert(COUNTERS, [("edition", secrets.randbits(62))])
+
+
+def versions(database: Database, session: Session) -> tuple[int, int]:
+    """The versions of the stored format and of the read tables. Newer ones are refused."""
+    sql = "SELECT name, value FROM counters WHERE name IN ('format', 'projections')"
+    found: dict[str, int] = dict(session.rows(sql))
+    stored, projected = found.get("format", 0), found.get("projections", 0)
     if stored > FORMAT or projected > tables.VERSION:
         raise Refused(
             f"database {database.name} has format {stored}.{projected}, and this kwhbank reads up "
             f"to {FORMAT}.{tables.VERSION}: upgrade kwhbank to open it"
         )
-    has_tables = present >= {each.name for each in tables.TABLES}
-    return (stored, projected) == (FORMAT, tables.VERSION) and has_tables
+    return stored, projected
+
+
+def require_current(database: Database, session: Session) -> None:
+    """For each write, since the ledger may be upgraded or restored while this process runs."""
+    if versions(database, session) != (FORMAT, tables.VERSION):
+        raise Refused(
+            f"database {database.name} has gone back to an older format since it was opened: "
+            "start kwhbank again, which upgrades it"
+        )
