@@ -6,8 +6,3 @@ from kwhbank_projections.catalogue import PROJECTIONS
 VERSION = 2
 
 TABLES = tuple(rows.table for projection in PROJECTIONS for rows in projection.tables)
-INDEXES = tuple(
-    f"CREATE INDEX {table.name}_by_{'_'.join(columns)} ON {table.name} ({', '.join(columns)})"
-    for table in TABLES
-    for columns in table.indexes
-)
