@@ -15,7 +15,11 @@ from kwhbank_domain.events import Event, Posted, Posting, Recorded, Withdrawn
 from kwhbank_domain.journal import Entry, difference
 from kwhbank_domain.messages import precedence
 from kwhbank_domain.messages.codes import Code
-from kwhbank_domain.outcomes import Books, Hold, Outcome, Statement
+from kwhbank_domain.messages.lost_corrections import lost_corrections
+from kwhbank_domain.messages.reviews import idle_reviews, unapproved
+from kwhbank_domain.messages.ruling import Ruling
+from kwhbank_domain.outcomes import Approval, Books, Hold, MessageWarning, Outcome, Statement
+from kwhbank_domain.rules_version import FIRST_RULES, RULES
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.units import Value
 
@@ -27,6 +31,7 @@ class LatestPosting(Value, frozen=True):
     outcome: Outcome
     revision: int
     withdrawn: bool = False
+    rules: int = FIRST_RULES
 
 
 class Aggregate(Value, frozen=True):
@@ -51,6 +56,14 @@ class Aggregate(Value, frozen=True):
         """The tariffs, rates and prices whose changes can restate this subject."""
         raise NotImplementedError
 
+    def judge(self, messages: Sequence[f.Message]) -> Ruling:
+        """Which stand, of the state's own messages and some new ones, given together."""
+        if self.snapshot_date == date.min:
+            return precedence.judge(messages)
+        posted = self.outcomes()
+        holds = [each for each in posted if isinstance(each, Hold) and each.code == Code.REOPENING]
+        return precedence.judge(messages, holds)
+
     def is_behind_snapshot(self, outcome: Outcome) -> bool:
         """Whether an outcome is settled history, which a decision from this state leaves alone."""
         return date.min < outcome.relevant_until <= self.snapshot_date
@@ -68,7 +81,9 @@ def evolve(state: Aggregate, events: Iterable[Event]) -> Aggregate:
             messages.append(event.message)
         elif isinstance(event, Posting):
             withdrawn = isinstance(event, Withdrawn)
-            postings[event.outcome.key] = LatestPosting(event.outcome, event.revision, withdrawn)
+            postings[event.outcome.key] = LatestPosting(
+                event.outcome, event.revision, withdrawn, event.rules
+            )
         else:
             raise TypeError(f"{state.subject} cannot take {event!r}")
     return replace(state, version=version, messages=tuple(messages), postings=postings)
@@ -104,7 +119,7 @@ def park(
     causes = (causes or tuple([message.ref for message in messages]))[:CAUSES_NAMED]
     parked = Hold(causes[0], Code.PARKED, f"its books could not be worked out: {fault}", date.max)
     before = state.postings.get(PARKED)
-    posted = Posted(parked, before.revision + 1 if before else 1, causes, Entry())
+    posted = Posted(parked, before.revision + 1 if before else 1, causes, Entry(), rules=RULES)
     return [*map(Recorded, messages), posted]
 
 
@@ -112,9 +127,16 @@ def derive_outcomes(
     state: Aggregate, messages: Sequence[f.Message], reference: Reference
 ) -> list[Outcome]:
     """All that follows from a subject's messages, after the state's snapshot date."""
-    found = state.derive(precedence.standing(messages), reference)
+    ruling = state.judge(messages)
+    found = state.derive(ruling.standing, reference)
+    found += ruling.held
+    found += lost_corrections(ruling)
+    found += map(Approval, sorted(ruling.approved))
     if state.snapshot_date == date.min:
-        found.extend(precedence.idle_retractions({each.ref: each for each in messages}))
+        found += idle_reviews(messages, ruling)
+    if warnings := [each for each in found if isinstance(each, MessageWarning)]:
+        found = [each for each in found if not isinstance(each, MessageWarning)]
+        found += unapproved(warnings, messages, ruling)
     return found
 
 
@@ -122,7 +144,7 @@ def _withdrawals(
     state: Aggregate, current: dict[str, Outcome], causes: tuple[f.Ref, ...]
 ) -> list[Withdrawn]:
     return [
-        Withdrawn(old.outcome, old.revision + 1, causes, difference(old.outcome, None))
+        Withdrawn(old.outcome, old.revision + 1, causes, difference(old.outcome, None), RULES)
         for key, old in state.postings.items()
         if key not in current and not old.withdrawn and not state.is_behind_snapshot(old.outcome)
     ]
@@ -153,12 +175,14 @@ def _own_causes(outcome: Outcome, among: set[f.Ref]) -> tuple[f.Ref, ...]:
 
 def _post(old: LatestPosting | None, new: Outcome, causes: tuple[f.Ref, ...]) -> Posted | None:
     if old is None or old.withdrawn:
-        return Posted(new, old.revision + 1 if old else 1, causes, difference(None, new))
+        return Posted(
+            new, old.revision + 1 if old else 1, causes, difference(None, new), rules=RULES
+        )
     if old.outcome == new:
         return None
     if differs_only_in_running_totals(old.outcome, new):
-        return Posted(new, old.revision, causes, Entry(), carried=True)
-    return Posted(new, old.revision + 1, causes, difference(old.outcome, new))
+        return Posted(new, old.revision, causes, Entry(), carried=True, rules=RULES)
+    return Posted(new, old.revision + 1, causes, difference(old.outcome, new), rules=RULES)
 
 
 def differs_only_in_running_totals(before: Outcome | None, after: Outcome | None) -> bool:

@@ -5,6 +5,7 @@ from datetime import date
 from kwhbank_domain.facts import Message, Ref
 from kwhbank_domain.journal import Entry
 from kwhbank_domain.outcomes import Outcome
+from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import Value
 
 
@@ -29,6 +30,7 @@ class Posted(Happened, frozen=True, tag="posted"):
     causes: tuple[Ref, ...]
     entry: Entry
     carried: bool = False
+    rules: int = FIRST_RULES  # the version of the rules that made it
 
 
 class Withdrawn(Happened, frozen=True, tag="withdrawn"):
@@ -38,6 +40,7 @@ class Withdrawn(Happened, frozen=True, tag="withdrawn"):
     revision: int
     causes: tuple[Ref, ...]
     entry: Entry
+    rules: int = FIRST_RULES
 
 
 class Rejected(Happened, frozen=True, tag="rejected"):

@@ -7,6 +7,9 @@ relevant after it. Say an account is settled through 1 April:
 - A correction to February affects them from 1 February. The account is loaded again with a
   snapshot date of 1 February, and February and March are settled again.
 - A termination affects them from `date.min`, so the whole stream is loaded.
+
+Reads that overlap with differing dates are judged together, and by the reads on either side. So a
+snapshot date is never on or between their dates.
 """
 
 from collections.abc import Sequence
@@ -16,8 +19,10 @@ from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import PARKED, Aggregate
-from kwhbank_domain.messages import precedence
+from kwhbank_domain.messages import overlaps, precedence
 from kwhbank_domain.outcomes import AccountStatus, FacilityOutput, Statement
+from kwhbank_domain.rules_version import FIRST_RULES
+from kwhbank_domain.units import DAY
 
 PERIODS = (Statement, FacilityOutput)  # a snapshot date is the end of one of these
 
@@ -27,10 +32,14 @@ def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
     parked = state.postings.get(PARKED)
     if parked and not parked.withdrawn:
         return date.min
-    retracted = precedence.retracted(state.messages)
-    if retracted and any(message.ref in retracted for message in messages):
+    reviewed = {each.data.target for each in state.messages if isinstance(each.data, f.Review)}
+    if reviewed and any(message.ref in reviewed for message in messages):
         return date.min
-    return min([message.data.affects_from for message in messages], default=date.max)
+    dates = [message.data.affects_from for message in messages]
+    if first := min(dates, default=None):
+        contested = _contested([*state.messages, *messages])
+        dates += [start - DAY for start, end in contested if end >= first]
+    return min(dates, default=date.max)
 
 
 def trimmed(state: Aggregate, at_most: date = date.max) -> Aggregate:
@@ -59,13 +68,37 @@ def earliest_date_to_keep(state: Aggregate, snapshot_date: date) -> date:
     return min([snapshot_date, *starts])
 
 
+def needs_nothing_before(state: Aggregate, day: date) -> bool:
+    """Whether a state is sound although it was made only from events relevant after a day."""
+    if state.snapshot_date < day:
+        return False
+    return earliest_date_to_keep(state, state.snapshot_date - DAY) >= day
+
+
 def _last_period(state: Aggregate, at_most: date) -> Statement | FacilityOutput | None:
     """The period whose end is the new snapshot date, if that is later than the present one."""
     outcomes = state.outcomes()
     # The termination is settled together with the final statement, so that one is always kept.
     final = next((each.end for each in outcomes if isinstance(each, AccountStatus)), None)
+    contested = _contested(state.messages)
     last, after = None, state.snapshot_date
     for outcome in outcomes:
-        if isinstance(outcome, PERIODS) and outcome.end != final and after < outcome.end <= at_most:
+        if not isinstance(outcome, PERIODS) or not after < outcome.end <= at_most:
+            continue
+        if outcome.end != final and not any(a <= outcome.end <= b for a, b in contested):
             last, after = outcome, outcome.end
     return last
+
+
+def _contested(messages: Sequence[f.Message]) -> list[tuple[date, date]]:
+    """The start and end of each cluster of overlapping ranges in which one may be doubtful."""
+    ranged = [each for each in messages if isinstance(each.data, f.Ranged)]
+    if len(ranged) < 2:
+        return []
+    return [
+        (cluster[0].start, max(span.end for span in cluster))
+        for series in overlaps.series_of(precedence.in_play(messages))
+        for cluster in overlaps.clusters(series)
+        if overlaps.has_other_dates(cluster)
+        and any(span.message.rules != FIRST_RULES for span in cluster)
+    ]

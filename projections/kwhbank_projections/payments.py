@@ -8,7 +8,7 @@ from kwhbank_projections.projection import Change, Page, Projection
 from kwhbank_projections.report import Report, equal
 from kwhbank_projections.rows import Columns, Owned, Rows, listed
 
-PaymentReason = Literal["year_end", "termination", "overflow"]
+PaymentReason = Literal["year_end", "termination", "overflow", "tariff_change"]
 
 
 class Owed(Owned):

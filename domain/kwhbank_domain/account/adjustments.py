@@ -1,14 +1,21 @@
 """kWh that a clerk adjusts, or that another account transfers: which period takes each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.messages.codes import Code
-from kwhbank_domain.messages.holds import hold, no_bank
-from kwhbank_domain.outcomes import Adjustment, Hold, Lapse, Outcome
-from kwhbank_domain.units import to_wh
+from kwhbank_domain.messages.holds import hold, no_bank, no_effect
+from kwhbank_domain.outcomes import (
+    Adjustment,
+    Lapse,
+    MessageWarning,
+    Outcome,
+    Statement,
+    TrueUp,
+)
+from kwhbank_domain.units import DAY, kwh_text, to_wh
 
 Adjusting = f.BankAdjusted | f.BankTransferred
 
@@ -23,20 +30,36 @@ def adjustments_to(
         if not isinstance(fact := message.data, Adjusting):
             continue
         if refusal := _refusal(message, fact, terms):
-            refused.append(refusal)
+            refused += refusal
         elif fact.on >= snapshot_date and (end := next((e for e in ends if e > fact.on), None)):
             taken.setdefault(end, []).append(_adjustment(message, fact))
     return {end: tuple(found) for end, found in taken.items()}, refused
 
 
-def _refusal(message: f.Message, fact: Adjusting, terms: Terms) -> Hold | Lapse | None:
+def cut_off_adjustments(steps: Sequence[Statement | TrueUp]) -> Iterator[MessageWarning]:
+    """Warnings on adjustments that asked for more kWh than the bank had."""
+    for step in steps:
+        if not isinstance(step, Statement):
+            continue
+        short_wh = step.adjusted_wh - sum([each.wh for each in step.adjustments])
+        for each in step.adjustments:
+            if short_wh and each.wh < 0 and each.ref:
+                detail = (
+                    f"the bank was empty on {step.start} with {kwh_text(short_wh)} kWh still to "
+                    "take out: send an adjustment for those in a period that opens with a bank"
+                )
+                yield MessageWarning(each.ref, Code.NO_EFFECT, detail, each.on + DAY)
+
+
+def _refusal(message: f.Message, fact: Adjusting, terms: Terms) -> list[Outcome]:
     too_late = fact.on >= terms.end or terms.end == terms.opening.start
     if too_late and isinstance(fact, f.BankTransferred):
-        return Lapse(fact.from_account, fact.on, to_wh(fact.kwh))
+        detail = f"the bank from {fact.from_account} lapses: this account terminates on {terms.end}"
+        return [Lapse(fact.from_account, fact.on, to_wh(fact.kwh)), no_effect(message, detail)]
     if too_late:
-        return hold(message, Code.PAST_TERMINATION, f"the account terminates on {terms.end}")
+        return [hold(message, Code.PAST_TERMINATION, f"the account terminates on {terms.end}")]
     tariff = terms.tariff(fact.on)
-    return no_bank(message, tariff) if tariff.netting.method == "sale" else None
+    return [] if tariff.keeps_bank else [no_bank(message, tariff)]
 
 
 def _adjustment(message: f.Message, fact: Adjusting) -> Adjustment:

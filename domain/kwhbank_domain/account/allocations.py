@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from decimal import Decimal
 
 from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.terms import Terms
-from kwhbank_domain.messages.holds import breach, no_allocations
-from kwhbank_domain.outcomes import Allocation, AllocationStatus, Hold, Outcome
+from kwhbank_domain.messages.holds import breach, no_allocations, no_effect
+from kwhbank_domain.outcomes import Allocation, AllocationStatus, Hold, MessageWarning, Outcome
+from kwhbank_domain.tariff.delivery_charges import delivery_rate, unused_delivery_charge
 from kwhbank_domain.tariff.limits import output_finding
 from kwhbank_domain.tariff.rules import Allocations, Delivery
-from kwhbank_domain.units import charge, half_up, plain, to_wh
+from kwhbank_domain.units import charge, half_up, kwh_text, to_wh
 
 Allocated = f.AllocationCredited | f.AllocationDelivered
 
@@ -33,6 +33,7 @@ def allocations_to(
             outcomes += too_large, _waiting(message, fact)
         else:
             outcomes.append(status := _status(message, fact, rule, terms, ends))
+            outcomes += _cut_short(message, fact, status, rule.delivery)
             if status.period_end:
                 allocation = _priced(fact, status.wh - status.lapsed_wh, rule.delivery)
                 taken.setdefault(status.period_end, []).append(allocation)
@@ -75,10 +76,24 @@ def _status(
     )
 
 
+def _cut_short(
+    message: f.Message, fact: Allocated, status: AllocationStatus, rule: Delivery | None
+) -> Iterator[MessageWarning]:
+    """A facility's allocation lapses in part whenever a customer moves, which needs no warning."""
+    if status.lapsed_wh and (status.direct or status.lapsed_wh == status.wh):
+        detail = (
+            f"{kwh_text(status.lapsed_wh)} kWh from {fact.facility}, {fact.start} to {fact.end}, "
+            "lapse: they fall outside the account's days of service"
+        )
+        yield no_effect(message, detail)
+    if status.direct:
+        yield from unused_delivery_charge(message, fact, rule)
+
+
 def _priced(fact: Allocated, wh: int, rule: Delivery | None) -> Allocation:
     if rule is None:
         return Allocation(fact.facility, fact.start, fact.end, wh)
-    usd_per_kwh = _delivery_rate(rule, fact)
+    usd_per_kwh = delivery_rate(rule, fact)
     cents = None if usd_per_kwh is None else charge(wh, usd_per_kwh)
     return Allocation(fact.facility, fact.start, fact.end, wh, usd_per_kwh, cents)
 
@@ -96,12 +111,3 @@ def _over_share_limit(
     use_kwh = profile.average_annual_kwh
     finding = output_finding(annual_kwh, use_kwh, rule.share_percent_of_use, rule.clause)
     return None if finding.passed else breach(message, [finding])
-
-
-def _delivery_rate(rule: Delivery, fact: Allocated) -> Decimal | None:
-    """The charge is fixed by the interconnection agreement, for its whole term."""
-    if signed := fact.agreement_on:
-        locked = [each for each in rule.locked if signed < each.agreements_before]
-        if locked:
-            return min(locked, key=lambda each: each.agreements_before).usd_per_kwh
-    return None if fact.delivery_usd_per_kwh is None else plain(fact.delivery_usd_per_kwh)

@@ -1,22 +1,25 @@
 """An account's kWh bank: everything that follows from its facts, from some settled books on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account import bills, payments
-from kwhbank_domain.account.adjustments import adjustments_to
+from kwhbank_domain.account.adjustments import adjustments_to, cut_off_adjustments
 from kwhbank_domain.account.allocations import allocations_to, waiting_allocations
+from kwhbank_domain.account.held_reads import naming_terms
+from kwhbank_domain.account.idle_terms import idle_terms
 from kwhbank_domain.account.periods import line_up
-from kwhbank_domain.account.settlement import true_ups
-from kwhbank_domain.account.settlement.statements import settle
+from kwhbank_domain.account.read_warnings import read_warnings
+from kwhbank_domain.account.settlement.sequence import Settlement
 from kwhbank_domain.account.status import opening_books, status_of
-from kwhbank_domain.account.terms import Terms, terms_of
+from kwhbank_domain.account.terms import terms_of
 from kwhbank_domain.account.true_up_requests import requested_cutoffs, unmet_requests
 from kwhbank_domain.aggregate import Aggregate
-from kwhbank_domain.outcomes import Books, Outcome, Transfer
+from kwhbank_domain.outcomes import Outcome
 from kwhbank_domain.tariff.reference import Reference
 
 NAME_A_RATE_SCHEDULE = (f.AccountOpened, f.MeterAdded, f.RateChanged)
+NAME_A_TARIFF = (f.AccountOpened, f.AccountChanged)
 
 
 class KwhBank(Aggregate, frozen=True):
@@ -27,36 +30,31 @@ class KwhBank(Aggregate, frozen=True):
         if terms is None:
             # Bills stay posted while the opening is missing, so that they keep their positions.
             return [*holds, *waiting_allocations(standing), *bills.outcomes(standing)]
-        books = self.base or opening_books(terms)
-        periods, unfit_reads = line_up(terms, standing, books.through, reference)
+        settlement = Settlement(self.base or opening_books(terms), terms, reference)
+        periods, unfit = line_up(terms, standing, settlement.books.through, reference)
         ends = [period.end for period in periods]
         allocated, statuses = allocations_to(ends, standing, terms, self.snapshot_date)
         adjusted, unused = adjustments_to(ends, standing, terms, self.snapshot_date)
 
-        steps: list[Outcome] = []
         for period in periods:
-            while books.next_cutoff < period.end:
-                steps.append(true_up := true_ups.year_end(books, terms, reference))
-                books = true_up.books
-            inflows = allocated.get(period.end, ()), adjusted.get(period.end, ())
-            steps.append(statement := settle(books, period, *inflows, terms, reference))
-            books = statement.books
-        requested = requested_cutoffs(standing, terms)
-        while books.next_cutoff <= books.through or books.next_cutoff in requested:
-            steps.append(true_up := true_ups.year_end(books, terms, reference))
-            books = true_up.books
+            settlement.period(period, allocated.get(period.end, ()), adjusted.get(period.end, ()))
+        settlement.year_ends(requested_cutoffs(standing, terms))
+        books = settlement.books
 
         return [
             status_of(books, terms, reference),
-            *steps,
-            *_termination(books, terms, reference),
+            *settlement.steps,
+            *settlement.termination(),
             *statuses,
             *unused,
             *bills.outcomes(standing),
             *payments.outcomes(standing, terms),
             *holds,
             *unmet_requests(standing, books, terms),
-            *unfit_reads,
+            *(naming_terms(unfit, standing, books.through) if unfit else ()),
+            *read_warnings(standing, terms),
+            *idle_terms(standing, terms),
+            *(cut_off_adjustments(settlement.steps) if adjusted else ()),
         ]
 
     def uses(self, reference: Reference) -> set[str]:
@@ -64,13 +62,6 @@ class KwhBank(Aggregate, frozen=True):
         for message in self.messages:
             if isinstance(fact := message.data, NAME_A_RATE_SCHEDULE):
                 subjects.add(f"rate/{fact.rate_schedule}")
-            if isinstance(fact, f.AccountOpened):
+            if isinstance(fact, NAME_A_TARIFF) and fact.tariff:
                 subjects |= reference.used_by_tariff(fact.tariff)
         return subjects
-
-
-def _termination(books: Books, terms: Terms, reference: Reference) -> Iterator[Outcome]:
-    if terms.ending and books.through == terms.end:
-        yield (last := true_ups.termination(books, terms, reference))
-        if last.moved_wh and (account := terms.ending.continues_as):
-            yield Transfer(account, terms.end, last.moved_wh, terms.ending.time)

@@ -6,9 +6,10 @@ from datetime import date, timedelta
 from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.account.particulars import Particulars
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold
-from kwhbank_domain.messages.precedence import rank
+from kwhbank_domain.messages.ruling import rank
 from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import Value
@@ -39,7 +40,7 @@ class ServicePoint(Value, frozen=True):
 
 
 def points_of(
-    opening: f.AccountOpened, changes: Sequence[f.Message], tariff: Tariff
+    opening: f.AccountOpened, changes: Sequence[f.Message], particulars: Particulars
 ) -> tuple[list[ServicePoint], list[Hold]]:
     """The designated meter's point and then the additional ones, and the changes held."""
     points = [_point(opening)]
@@ -52,6 +53,7 @@ def points_of(
     for message in sorted(changes, key=lambda each: _in_order(each, replaced)):
         match change := message.data:
             case f.MeterAdded():
+                tariff = particulars.tariff_version(change.start).tariff
                 obstacle = _refuse_addition(change, opening, tariff, change.meter in place)
                 if obstacle is None:
                     place[change.meter] = len(points)

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
+from decimal import Decimal
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.messages.holds import breach
+from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.holds import breach, hold, unknown_tariff
 from kwhbank_domain.outcomes import Hold, TariffVersion
 from kwhbank_domain.tariff.limits import Profile, breaches
 from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import Value
 
 
@@ -30,6 +33,11 @@ class Particulars(Value, frozen=True):
                 return each
         return self.dated[0]
 
+    def during(self, start: date, end: date) -> list[Profile]:
+        """The profile in force at `start`, and any that is dated before `end`."""
+        later = [each.profile for each in self.dated if start < each.start < end]
+        return [self.on(start).profile, *later]
+
     def tariff_version(self, day: date, period_start: date | None = None) -> TariffVersion:
         """The version in force on `day`, of the tariff that the account had at `period_start`."""
         return self.reference.tariff(self.on(period_start or day).tariff, day)
@@ -49,12 +57,33 @@ def particulars_of(
     for change, message in sorted(changes, key=lambda each: each[0].start):
         start, profile = max(change.start, opening.start), _changed(dated[-1].profile, change)
         waived = profile.system if change.waiver else waived
-        tariff = reference.tariff(opening.tariff, start).tariff
-        if _covered(profile.system, waived) or not (broken := breaches(tariff, profile)):
-            dated.append(DatedParticulars(start, tariff.id, profile, message.time))
+        after = DatedParticulars(start, change.tariff or dated[-1].tariff, profile, message.time)
+        if refusal := _refuse_change(message, after, waived, reference):
+            holds.append(refusal)
         else:
-            holds.append(breach(message, broken))
+            dated.append(after)
     return Particulars(dated, reference), holds
+
+
+def average_use_needed(message: f.Message, tariff: Tariff, use_kwh: Decimal | None) -> Hold | None:
+    if tariff.cap is None or use_kwh is not None:
+        return None
+    detail = "average_annual_kwh is needed, since it caps the bank"
+    return hold(message, Code.AVERAGE_USE_NEEDED, detail, tariff.cap.clause)
+
+
+def _refuse_change(
+    message: f.Message, after: DatedParticulars, waived: f.System | None, reference: Reference
+) -> Hold | None:
+    if after.tariff not in reference.tariffs:
+        return unknown_tariff(message, after.tariff)
+    tariff, profile = reference.tariff(after.tariff, after.start).tariff, after.profile
+    moves = isinstance(message.data, f.AccountChanged) and message.data.tariff
+    if moves and (needed := average_use_needed(message, tariff, profile.average_annual_kwh)):
+        return needed
+    if _covered(profile.system, waived) or not (broken := breaches(tariff, profile)):
+        return None
+    return breach(message, broken)
 
 
 def opening_profile(opening: f.AccountOpened) -> Profile:

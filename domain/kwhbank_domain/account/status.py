@@ -23,7 +23,7 @@ def status_of(books: Books, terms: Terms, reference: Reference) -> AccountStatus
     upcoming = books.next_cutoff <= terms.end
     pays = upcoming and true_ups.year_end_can_pay(books, terms, reference)
     return AccountStatus(
-        tariff=opening.tariff,
+        tariff=terms.particulars.on(books.last_start).tariff,
         start=opening.start,
         next_cutoff=books.next_cutoff if upcoming else None,
         opening_bank_wh=to_wh(opening.opening_bank_kwh),

@@ -1,11 +1,16 @@
 """An account's terms of service: its opening, particulars, meters, elections and termination."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from datetime import date
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.meters import MeterChange, ServicePoint, points_of
-from kwhbank_domain.account.particulars import Particulars, opening_profile, particulars_of
+from kwhbank_domain.account.particulars import (
+    Particulars,
+    average_use_needed,
+    opening_profile,
+    particulars_of,
+)
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import breach, hold, no_bank, unknown_tariff
 from kwhbank_domain.outcomes import Hold, Size, TariffVersion
@@ -18,7 +23,7 @@ from kwhbank_domain.units import DAY, Value
 class Ending(Value, frozen=True):
     end: date
     continues_as: str | None
-    time: datetime
+    message: f.Message
 
 
 class Terms(Value, frozen=True):
@@ -44,9 +49,15 @@ class Terms(Value, frozen=True):
     def profile(self, period_start: date) -> Profile:
         return self.particulars.on(period_start).profile
 
-    def election(self, before: date) -> Choice | None:
-        earlier = [each.choice for each in self.elections if each.elected_on < before]
-        return earlier[-1] if earlier else None
+    def election(self, before: date, tariff: Tariff) -> Choice | None:
+        """The latest election. One from under another tariff counts only if this one offers it."""
+        for each in reversed(self.elections):
+            if each.elected_on < before:
+                offered = tariff.elections and each.choice in tariff.elections.choices
+                return (
+                    each.choice if offered or self.tariff(each.elected_on).id == tariff.id else None
+                )
+        return None
 
     def aggregated(self, before: date) -> bool:
         return any(point.installations[0].start < before for point in self.points[1:])
@@ -77,8 +88,7 @@ def terms_of(
     terms = [each for each in messages if isinstance(each.data, f.Term) and each is not opened]
     particulars, holds = particulars_of(opening, opened.time, terms, reference)
     meter_changes = [each for each in terms if isinstance(each.data, MeterChange)]
-    tariff = particulars.tariff_version(opening.start).tariff
-    points, refused = points_of(opening, meter_changes, tariff)
+    points, refused = points_of(opening, meter_changes, particulars)
     elections = _elections(terms, particulars, holds)
     ending = _ending(terms, opening, holds)
     return Terms(opening, particulars, points, elections, ending), holds + refused
@@ -109,7 +119,7 @@ def _ending(
     for message in messages:
         if isinstance(fact := message.data, f.AccountTerminated):
             if fact.end >= opening.start:
-                return Ending(fact.end, fact.continues_as, message.time)
+                return Ending(fact.end, fact.continues_as, message)
             holds.append(hold(message, Code.BEFORE_START, f"the account starts on {opening.start}"))
     return None
 
@@ -124,10 +134,9 @@ def _refuse_opening(
     if opening.tariff not in reference.tariffs:
         return unknown_tariff(message, opening.tariff)
     tariff = reference.tariff(opening.tariff, opening.start).tariff
-    if tariff.cap and opening.average_annual_kwh is None:
-        detail = "average_annual_kwh is needed, since it caps the bank"
-        return hold(message, Code.AVERAGE_USE_NEEDED, detail, tariff.cap.clause)
-    if opening.opening_bank_kwh and tariff.netting.method == "sale":
+    if needed := average_use_needed(message, tariff, opening.average_annual_kwh):
+        return needed
+    if opening.opening_bank_kwh and not tariff.keeps_bank:
         return no_bank(message, tariff)
     if opening.waiver is None and (broken := breaches(tariff, opening_profile(opening))):
         return breach(message, broken)

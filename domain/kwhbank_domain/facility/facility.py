@@ -5,12 +5,15 @@ from datetime import date
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.facility import warnings
 from kwhbank_domain.facility.multi_unit_shares import shares_of
 from kwhbank_domain.facility.off_site_allocations import OffSiteAllocations
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold, no_allocations, unknown_tariff
 from kwhbank_domain.outcomes import Hold, Outcome, Registration
+from kwhbank_domain.tariff.delivery_charges import unused_delivery_charge
 from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.tariff.rules import Allocations
 from kwhbank_domain.units import plain
 
 
@@ -31,13 +34,17 @@ class Facility(Aggregate, frozen=True):
 
         kw, annual_kwh = plain(facility.kw), plain(facility.annual_kwh)
         shares, share_sets = shares_of(facility, standing, reference)
-        reads = [(m.data, m) for m in standing if isinstance(m.data, f.FacilityRead)]
-        reads.sort(key=lambda each: each[0].start)
-        allocations = OffSiteAllocations(facility, shares, tuple(reads))
+        reads, not_offered = _reads(facility, standing, reference)
+        allocations = OffSiteAllocations(facility, shares, reads)
+        offered = _offers(facility, reference)[0]
         return [
             Registration(facility.tariff, kw, annual_kwh, facility.remainder_to),
             *share_sets,
             *allocations.outcomes(self.snapshot_date),
+            *not_offered,
+            *warnings.read_warnings(allocations, self.snapshot_date),
+            *warnings.idle_waivers(standing),
+            *unused_delivery_charge(registered, facility, offered.delivery),
         ]
 
     def uses(self, reference: Reference) -> set[str]:
@@ -50,8 +57,30 @@ def _refuse_registration(
 ) -> Hold | None:
     if facility.tariff not in reference.tariffs:
         return unknown_tariff(message, facility.tariff)
-    tariff = reference.tariff(facility.tariff, date.max).tariff
-    return None if tariff.allocations else no_allocations(message, tariff)
+    if _offers(facility, reference):
+        return None
+    return no_allocations(message, reference.tariff(facility.tariff, date.max).tariff)
+
+
+def _offers(facility: f.FacilityRegistered, reference: Reference) -> list[Allocations]:
+    """The rule on allocations in each version of the facility's tariff that has one."""
+    versions = reference.tariffs[facility.tariff]
+    return [each.tariff.allocations for each in versions if each.tariff.allocations]
+
+
+def _reads(
+    facility: f.FacilityRegistered, messages: Sequence[f.Message], reference: Reference
+) -> tuple[tuple[tuple[f.FacilityRead, f.Message], ...], list[Hold]]:
+    """The reads in order of date. One is held if the tariff took no allocations at its start."""
+    reads, holds = [], []
+    for message in messages:
+        if isinstance(read := message.data, f.FacilityRead):
+            tariff = reference.tariff(facility.tariff, read.start).tariff
+            if tariff.allocations:
+                reads.append((read, message))
+            else:
+                holds.append(no_allocations(message, tariff))
+    return tuple(sorted(reads, key=lambda each: each[0].start)), holds
 
 
 def _unregistered(messages: Sequence[f.Message], detail: str) -> list[Outcome]:

@@ -32,8 +32,9 @@ from kwhbank_domain.facts.meters import (
     RateChanged,
 )
 from kwhbank_domain.facts.rates import Energy, RatePublished, Tier
-from kwhbank_domain.facts.reviews import MessageRetracted
+from kwhbank_domain.facts.reviews import MessageApproved, MessageRetracted, Review
 from kwhbank_domain.facts.tariffs import CapacityPublished, PricePublished, TariffPublished
+from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import Value
 
 __all__ = [
@@ -56,6 +57,7 @@ __all__ = [
     "Flow",
     "Matter",
     "Message",
+    "MessageApproved",
     "MessageRetracted",
     "MeterAdded",
     "MeterRead",
@@ -68,6 +70,7 @@ __all__ = [
     "RateChanged",
     "RatePublished",
     "Ref",
+    "Review",
     "Share",
     "SharesSet",
     "Standalone",
@@ -101,6 +104,7 @@ PublicFact = (
     | PricePublished
     | CapacityPublished
     | MessageRetracted
+    | MessageApproved
 )
 Fact = PublicFact | TariffPublished | AllocationDelivered | BankTransferred
 # The facts about a range of days, from `start` up to, and not including, `end`.
@@ -118,6 +122,8 @@ class Message(Value, frozen=True):
     time: datetime
     subject: str
     data: Fact
+    rules: int = FIRST_RULES  # the version of the rules that it was recorded under
+    received_at: datetime | None = None  # kept only if that was before its own time
 
     @property
     def ref(self) -> Ref:

@@ -56,6 +56,7 @@ class AccountChanged(Term, frozen=True, tag="account.changed"):
     average_annual_kwh: Decimal | None = None
     customer_class: CustomerClass | None = None
     waiver: Waiver | None = None
+    tariff: str | None = None
 
     @property
     def affects_from(self) -> date:

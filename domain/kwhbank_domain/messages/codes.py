@@ -1,9 +1,15 @@
-"""Why a message is an exception. Each code has a heading in docs/exceptions.md."""
+"""Why a message is an exception. Each code has advice in `advice.py`, and a heading in the docs."""
 
 from enum import StrEnum
 
 
 class Code(StrEnum):
+    # Held until it is mended or approved.
+    OVERLAP = "overlap"
+    REOPENING = "reopening"
+    METER_IN_USE = "meter_in_use"
+    FACILITY_IN_LEDGER = "facility_in_ledger"
+
     # Held: the message takes effect by itself once the obstacle is gone.
     ACCOUNT_NOT_OPENED = "account_not_opened"
     FACILITY_NOT_REGISTERED = "facility_not_registered"
@@ -13,7 +19,6 @@ class Code(StrEnum):
     DATES_MISMATCH = "dates_mismatch"
     TIME_OF_USE_MISMATCH = "time_of_use_mismatch"
     UNKNOWN_METER = "unknown_meter"
-    METER_IN_USE = "meter_in_use"
     DESIGNATED_METER = "designated_meter"
     BEFORE_START = "before_start"
     PAST_TERMINATION = "past_termination"
@@ -30,8 +35,17 @@ class Code(StrEnum):
     PRODUCTION_METER_REQUIRED = "production_meter_required"
     SOURCE_NOT_ELIGIBLE = "source_not_eligible"
     NOTHING_TO_RETRACT = "nothing_to_retract"
+    NOTHING_TO_APPROVE = "nothing_to_approve"
     RETRACTION_IS_FINAL = "retraction_is_final"
     PARKED = "parked"
+
+    # Warnings: the books go on, and someone should look.
+    IMPLAUSIBLE_READ = "implausible_read"
+    READ_ON_TWO_ACCOUNTS = "read_on_two_accounts"
+    UNUSUAL_READ = "unusual_read"
+    NO_EFFECT = "no_effect"
+    FACILITY_GAP = "facility_gap"
+
     # Rejected: the message changed nothing.
     CONFLICT = "conflict"
     NOT_JSON = "not_json"
@@ -40,3 +54,7 @@ class Code(StrEnum):
     UNKNOWN_FIELD = "unknown_field"
     TOO_LARGE = "too_large"
     TOO_DEEP = "too_deep"
+
+
+# The warnings under which nothing is payable on an account, or on a facility's accounts.
+STOP_PAYMENTS = frozenset({Code.IMPLAUSIBLE_READ, Code.READ_ON_TWO_ACCOUNTS})

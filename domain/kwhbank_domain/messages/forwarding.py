@@ -30,4 +30,5 @@ def forwarded_message(subject: str, posting: Posting) -> f.Message | None:
         )
     digest = sha256(f"{subject}\t{outcome.key}".encode()).hexdigest()[:24]
     target = f"account/{outcome.account}"
-    return f.Message(f.LEDGER_SOURCE, f"{digest}-{revision}", outcome.time, target, fact)
+    name = f"{digest}-{revision}"
+    return f.Message(f.LEDGER_SOURCE, name, outcome.time, target, fact, posting.rules)

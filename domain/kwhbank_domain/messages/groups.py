@@ -28,9 +28,9 @@ def decide_many(
     events, working, done = [], state, 0
     while done < len(messages):
         group = _next_group(messages, done, 1 + len(working.messages) // MESSAGES_PER_STEP)
-        snapshot_date = snapshot_date_for(working, group)
-        if working.snapshot_date > snapshot_date:
+        if (snapshot_date := snapshot_date_for(working, group)) < working.snapshot_date:
             working = evolve(state, events)
+            snapshot_date = snapshot_date_for(working, group)
         working = trimmed(working, snapshot_date)
         decided = decide(working, group, reference)
         working = evolve(working, decided)

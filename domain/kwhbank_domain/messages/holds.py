@@ -1,16 +1,36 @@
-"""Hold a message: it is recorded, and cannot take effect yet."""
+"""Hold a message that cannot take effect yet, or put a warning on one that has."""
 
 from collections.abc import Sequence
 
 from kwhbank_domain.facts import Message
 from kwhbank_domain.messages.codes import Code
-from kwhbank_domain.outcomes import Hold
+from kwhbank_domain.outcomes import Hold, MessageWarning
 from kwhbank_domain.tariff.limits import Finding
 from kwhbank_domain.tariff.rules import Tariff
+
+MOST_LISTED = 5
 
 
 def hold(message: Message, code: Code, detail: str, clause: str | None = None) -> Hold:
     return Hold(message.ref, code, detail, message.data.relevant_until, clause)
+
+
+def warn(message: Message, code: Code, detail: str, clause: str | None = None) -> MessageWarning:
+    return MessageWarning(message.ref, code, detail, message.data.relevant_until, clause)
+
+
+def no_effect(message: Message, detail: str, clause: str | None = None) -> MessageWarning:
+    return warn(message, Code.NO_EFFECT, detail, clause)
+
+
+def name(message: Message) -> str:
+    """How a detail refers to another message."""
+    return f"{message.id} from {message.source}"
+
+
+def listed(items: Sequence[str]) -> str:
+    more = len(items) - MOST_LISTED
+    return ", ".join(items[:MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def breach(message: Message, findings: Sequence[Finding]) -> Hold:

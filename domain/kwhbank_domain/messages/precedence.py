@@ -1,80 +1,125 @@
-"""Which of a subject's messages stand: those neither retracted nor beaten by another."""
+"""Which of a subject's messages stand: those that are not retracted, beaten or doubtful."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from datetime import date, datetime
+from collections.abc import Collection, Hashable, Iterable, Sequence
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.messages import overlaps
 from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.holds import hold, name
+from kwhbank_domain.messages.ruling import Ruling, age, rank
 from kwhbank_domain.outcomes import Hold
 
 VOIDING = {f.MessageRetracted, f.AllocationDelivered, f.BankTransferred}
 
 
-def rank(message: f.Message) -> tuple[bool, datetime, str, str]:
-    """An actual read beats an estimate; then the later time wins, then the greater identity."""
-    estimated = isinstance(message.data, f.MeterRead) and message.data.estimated
-    return not estimated, message.time, message.source, message.id
+def judge(messages: Sequence[f.Message], reopenings: Collection[Hold] | None = None) -> Ruling:
+    """Weigh a subject's messages. Those that stand are listed best first.
 
-
-def retracted(messages: Iterable[f.Message]) -> set[f.Ref]:
-    return {(m.data.source, m.data.id) for m in messages if isinstance(m.data, f.MessageRetracted)}
+    Whether an opening is held depends on old reads, which a snapshot has dropped. With a
+    snapshot's messages, give the holds on `reopenings` that it has, and they are kept.
+    """
+    live = in_play(messages)
+    ruling = Ruling({m.data.target for m in live if isinstance(m.data, f.MessageApproved)})
+    for series in overlaps.series_of(live):
+        overlaps.weigh(series, ruling)
+    rivals: dict[Hashable, list[f.Message]] = {}
+    for message in live:
+        if not isinstance(fact := message.data, f.Ranged | f.Review):
+            rivals.setdefault(fact.competes_on or message.ref, []).append(message)
+    for group in rivals.values():
+        if len(group) == 1:
+            ruling.standing.append(group[0])
+        else:
+            _weigh_rivals(sorted(group, key=age), live, reopenings, ruling)
+    ruling.standing.sort(key=rank, reverse=True)
+    return ruling
 
 
 def standing(messages: Iterable[f.Message]) -> list[f.Message]:
-    """The messages that count, best first. Retractions do their work and are left out."""
-    ranked = sorted(messages, key=rank, reverse=True)
-    voiding = not VOIDING.isdisjoint([type(message.data) for message in ranked])
-    void = retracted(ranked) | _superseded_deliveries(ranked) if voiding else None
-    settled: set[Hashable] = set()
-    covered: dict[Hashable, list[date]] = {}
-    winners = []
-    for message in ranked:
-        fact = message.data
-        if (void and message.ref in void) or isinstance(fact, f.MessageRetracted):
+    """The messages that count, best first, out of all that a subject has."""
+    return judge(list(messages)).standing
+
+
+def retracted(messages: Iterable[f.Message]) -> set[f.Ref]:
+    return {m.data.target for m in messages if isinstance(m.data, f.MessageRetracted)}
+
+
+def in_play(messages: Sequence[f.Message]) -> Sequence[f.Message]:
+    """All but the retracted messages, and the ledger's own that it has revised since."""
+    if VOIDING.isdisjoint([type(message.data) for message in messages]):
+        return messages
+    void = retracted(messages) | _revised(messages)
+    return [message for message in messages if message.ref not in void]
+
+
+def _weigh_rivals(
+    oldest_first: Sequence[f.Message],
+    live: Sequence[f.Message],
+    reopenings: Collection[Hold] | None,
+    ruling: Ruling,
+) -> None:
+    """Each message replaces the one before, unless that is doubtful."""
+    current, *newer = oldest_first
+    doubted: list[tuple[f.Message, Hold]] = []
+    for message in newer:
+        if ruling.is_approved(message):
+            doubt = None
+        elif isinstance(message.data, f.AccountOpened) and reopenings is not None:
+            doubt = next((each for each in reopenings if each.ref == message.ref), None)
+        else:
+            doubt = _reopening(message, current, ruling) or _readdition(message, current, live)
+        if doubt:
+            doubted.append((message, doubt))
             continue
-        if isinstance(fact, f.Ranged):
-            if _claim(covered.setdefault(fact.competes_on, []), fact.start, fact.end):
-                winners.append(message)
-        elif (thing := fact.competes_on or message.ref) not in settled:
-            settled.add(thing)
-            winners.append(message)
-    return winners
+        for loser in (current, *(each for each, _ in doubted)):
+            ruling.beat(loser, message)
+        current, doubted = message, []
+    ruling.standing.append(current)
+    ruling.held += [doubt for _, doubt in doubted]
 
 
-def idle_retractions(messages: Mapping[f.Ref, f.Message]) -> Iterator[Hold]:
-    """Holds on retractions that have nothing to retract. Needs all the subject's messages."""
-    for message in messages.values():
-        if isinstance(fact := message.data, f.MessageRetracted):
-            target = messages.get((fact.source, fact.id))
-            if target is None:
-                detail = f"no message {fact.id} from {fact.source} is recorded on this subject"
-                yield Hold(message.ref, Code.NOTHING_TO_RETRACT, detail, date.min)
-            elif isinstance(target.data, f.MessageRetracted):
-                detail = "a retraction is final: send the fact again under a new id"
-                yield Hold(message.ref, Code.RETRACTION_IS_FINAL, detail, date.min)
+def _reopening(newer: f.Message, older: f.Message, ruling: Ruling) -> Hold | None:
+    """A later start would drop the periods before it."""
+    new, old = newer.data, older.data
+    if not (isinstance(new, f.AccountOpened) and isinstance(old, f.AccountOpened)):
+        return None
+    reads = (each.data for each in ruling.standing if isinstance(each.data, f.MeterRead))
+    if not any(old.start <= read.start < new.start for read in reads):
+        return None
+    detail = (
+        f"the account was opened from {old.start} by {name(older)}, and opening it again would "
+        f"drop its periods before {new.start}: give a returning customer a new account id"
+    )
+    return hold(newer, Code.REOPENING, detail)
 
 
-def _claim(edges: list[date], start: date, end: date) -> bool:
-    """Add a range to those covered, given as sorted edges. True if none of it was covered yet.
+def _readdition(newer: f.Message, older: f.Message, live: Sequence[f.Message]) -> Hold | None:
+    """Adding a meter again after it has left would drop its first time in service."""
+    new, old = newer.data, older.data
+    if not (isinstance(new, f.MeterAdded) and isinstance(old, f.MeterAdded)):
+        return None
+    exits = (each.data for each in live if isinstance(each.data, f.MeterRemoved | f.MeterReplaced))
+    days = [
+        each.on for each in exits if each.meter == new.meter and old.start < each.on <= new.start
+    ]
+    if not days:
+        return None
+    detail = (
+        f"meter {new.meter} served this account from {old.start} to {min(days)}, and adding it "
+        f"again would replace {name(older)}"
+    )
+    return hold(newer, Code.METER_IN_USE, detail)
 
-    The range is added even if it loses, since a beaten message still beats older ones.
-    """
-    free = (inside := bisect_right(edges, start)) % 2 == 0 and bisect_left(edges, end) == inside
-    first, last = bisect_left(edges, start), bisect_right(edges, end)
-    edges[first:last] = [start] * (first % 2 == 0) + [end] * (last % 2 == 0)
-    return free
 
-
-def _superseded_deliveries(messages: list[f.Message]) -> set[f.Ref]:
+def _revised(messages: Sequence[f.Message]) -> set[f.Ref]:
     """The ledger's own messages go by revision, and one of no kWh withdraws those before it."""
-    deliveries: list[tuple[int, Hashable, bool, f.Ref]] = []
+    forwarded: list[tuple[int, Hashable, bool, f.Ref]] = []
     for message in messages:
         if isinstance(fact := message.data, f.AllocationDelivered):
-            piece = fact.facility, fact.start, fact.end
-            deliveries.append((fact.revision, piece, not fact.kwh, message.ref))
+            allocation = fact.facility, fact.start, fact.end
+            forwarded.append((fact.revision, allocation, not fact.kwh, message.ref))
         elif isinstance(fact, f.BankTransferred):
-            deliveries.append((fact.revision, fact.from_account, not fact.kwh, message.ref))
-    deliveries.sort(key=lambda delivery: delivery[0])
-    latest = {thing: ref for _, thing, _, ref in deliveries}
-    return {ref for _, thing, empty, ref in deliveries if empty or latest[thing] != ref}
+            forwarded.append((fact.revision, fact.from_account, not fact.kwh, message.ref))
+    forwarded.sort(key=lambda each: each[0])
+    latest = {matter: ref for _, matter, _, ref in forwarded}
+    return {ref for _, matter, empty, ref in forwarded if empty or latest[matter] != ref}

@@ -53,7 +53,7 @@ def validate(message: f.Message) -> None:
         raise Invalid(f"subject of {message.type} must be {forms}, not {message.subject[:80]!r}")
     check_name("subject", name)
     _check_fields("data", data)
-    _check_sense(data, name, message.ref)
+    _check_agreement(message)
 
 
 def check_name(field: str, text: str) -> None:
@@ -78,23 +78,31 @@ def _check_value(path: str, name: str, value: Any, signed: bool = False) -> None
     elif isinstance(value, date):
         _check_year(path, value.year)
     elif isinstance(value, str):
-        if name not in FREE_TEXT:
-            check_name(path, value)
-        elif not value.strip() or len(value) > MAX_TEXT_LENGTH or "\0" in value:
-            raise Invalid(f"{path} must be text of 1 to {MAX_TEXT_LENGTH} characters")
+        _check_text(path, name, value)
     elif isinstance(value, Struct):
         _check_fields(path, value)
     elif isinstance(value, dict | tuple):
-        most = MAX_SHARES if name == "shares" else MAX_PARTS
-        if len(value) > most:
-            raise Invalid(f"{path} has more than {most} entries")
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            check_name(f"a name in {path}", str(key))
-            _check_value(f"{path}[{key}]", name, item)
+        _check_entries(path, name, value)
     elif name == "year":
         _check_year(path, value)
     elif name in ("revision", "position") and not 1 <= value <= MAX_COUNT:
         raise Invalid(f"{path} must be a whole number from 1")
+
+
+def _check_text(path: str, name: str, text: str) -> None:
+    if name not in FREE_TEXT:
+        check_name(path, text)
+    elif not text.strip() or len(text) > MAX_TEXT_LENGTH or "\0" in text:
+        raise Invalid(f"{path} must be text of 1 to {MAX_TEXT_LENGTH} characters")
+
+
+def _check_entries(path: str, name: str, entries: dict[str, Any] | tuple[Any, ...]) -> None:
+    most = MAX_SHARES if name == "shares" else MAX_PARTS
+    if len(entries) > most:
+        raise Invalid(f"{path} has more than {most} entries")
+    for key, item in entries.items() if isinstance(entries, dict) else enumerate(entries):
+        check_name(f"a name in {path}", str(key))
+        _check_value(f"{path}[{key}]", name, item)
 
 
 def _check_year(path: str, year: int) -> None:
@@ -120,35 +128,41 @@ def _check_quantity(path: str, name: str, value: Decimal, signed: bool) -> None:
         raise Invalid(f"{path} must be whole cents, and is {value}")
 
 
-def _check_sense(data: f.Fact, name: str, ref: f.Ref) -> None:
+def _check_agreement(message: f.Message) -> None:
     """The fields are each in range; see that they agree."""
-    match data:
+    match data := message.data:
         case f.MeterRead():
             _check_range(data.start, data.end)
             if data.time_of_use:
                 _check_totals(data, data.time_of_use)
         case f.FacilityRead() | f.AllocationCredited():
             _check_range(data.start, data.end)
-        case f.AccountChanged() if data == f.AccountChanged(data.start):
-            raise Invalid("data needs one of system, average_annual_kwh, customer_class, waiver")
-        case f.MeterReplaced() if data.meter == data.new_meter:
-            raise Invalid("data.new_meter must differ from data.meter")
-        case f.AccountTerminated() if data.continues_as == name:
-            raise Invalid("data.continues_as must name another account")
         case f.PaymentConfirmed():
-            _check_payment(data.payment, name)
+            _check_payment(data.payment, f.name_of(message.subject))
         case f.SharesSet():
             _check_shares(data.shares)
         case f.RatePublished():
             _check_rate(data)
-        case f.CapacityPublished() if (data.peak_demand_kw is None) == (data.limit_kw is None):
-            raise Invalid("data needs either peak_demand_kw or limit_kw")
-        case f.MessageRetracted() if (data.source, data.id) == ref:
-            raise Invalid("a message cannot retract itself")
-        case f.MessageRetracted() if data.source in f.RESERVED_SOURCES:
-            raise Invalid(f"data.source {data.source} is the ledger's own, and not retractable")
         case f.TariffPublished():
             _check_tariff(data.tariff)
+        case _:
+            _check_not_pointless(message)
+
+
+def _check_not_pointless(message: f.Message) -> None:
+    match data := message.data:
+        case f.AccountChanged() if data == f.AccountChanged(data.start):
+            raise Invalid(f"data needs one of {', '.join(data.__struct_fields__[1:])}")
+        case f.MeterReplaced() if data.meter == data.new_meter:
+            raise Invalid("data.new_meter must differ from data.meter")
+        case f.AccountTerminated() if data.continues_as == f.name_of(message.subject):
+            raise Invalid("data.continues_as must name another account")
+        case f.CapacityPublished() if (data.peak_demand_kw is None) == (data.limit_kw is None):
+            raise Invalid("data needs either peak_demand_kw or limit_kw")
+        case f.Review() if data.target == message.ref:
+            raise Invalid("a message cannot retract or approve itself")
+        case f.MessageRetracted() if data.source in f.RESERVED_SOURCES:
+            raise Invalid(f"data.source {data.source} is the ledger's own, and not retractable")
 
 
 def _check_range(start: date, end: date) -> None:
@@ -159,14 +173,14 @@ def _check_range(start: date, end: date) -> None:
 
 
 def _check_payment(payment: str, account: str) -> None:
-    form = r":(?:termination|(?:year_end|overflow):([0-9]{4}-[0-9]{2}-[0-9]{2}))"
+    form = r":(?:termination|(?:year_end|overflow|tariff_change):([0-9]{4}-[0-9]{2}-[0-9]{2}))"
     if found := re.fullmatch(re.escape(account) + form, payment):
         with suppress(ValueError):
             if found[1] is None or FIRST_YEAR <= date.fromisoformat(found[1]).year <= LAST_YEAR:
                 return
     raise Invalid(
-        f"data.payment must be {account}:year_end:DATE, {account}:overflow:DATE "
-        f"or {account}:termination"
+        f"data.payment must be {account}:year_end:DATE, {account}:overflow:DATE, "
+        f"{account}:tariff_change:DATE or {account}:termination"
     )
 
 

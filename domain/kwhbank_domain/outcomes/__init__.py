@@ -8,7 +8,7 @@ from kwhbank_domain.outcomes.accounts import AccountStatus, AllocationStatus, Si
 from kwhbank_domain.outcomes.base import Keyed
 from kwhbank_domain.outcomes.billing import Bill, Remittance
 from kwhbank_domain.outcomes.books import Books, Payment, Quote
-from kwhbank_domain.outcomes.exceptions import Hold
+from kwhbank_domain.outcomes.exceptions import Approval, Hold, MessageWarning
 from kwhbank_domain.outcomes.facilities import (
     AllocationShare,
     FacilityOutput,
@@ -33,6 +33,7 @@ __all__ = [
     "Allocation",
     "AllocationShare",
     "AllocationStatus",
+    "Approval",
     "Bill",
     "Books",
     "Capacity",
@@ -40,6 +41,7 @@ __all__ = [
     "Hold",
     "Keyed",
     "Lapse",
+    "MessageWarning",
     "MeterBill",
     "Outcome",
     "Payment",
@@ -69,6 +71,8 @@ Outcome = (
     | Bill
     | Remittance
     | Hold
+    | MessageWarning
+    | Approval
     | Registration
     | ShareSet
     | FacilityOutput

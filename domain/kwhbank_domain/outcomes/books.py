@@ -30,7 +30,7 @@ class Quote(Value, frozen=True):
 
 
 class Payment(Value, frozen=True):
-    reason: Literal["year_end", "termination", "overflow"]
+    reason: Literal["year_end", "termination", "overflow", "tariff_change"]
     cutoff: date
     wh: int
     cents: int | None

@@ -23,3 +23,31 @@ class Hold(Keyed, frozen=True, tag="hold"):
     @property
     def relevant_until(self) -> date:
         return self.until
+
+
+class MessageWarning(Keyed, frozen=True, tag="warning"):
+    """A recorded message is suspicious, or did not do what its sender meant. The books go on."""
+
+    ref: Ref
+    code: Code
+    detail: str
+    until: date  # the message's own `relevant_until`
+    clause: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"warning/{self.code}/" + "\t".join(self.ref)
+
+    @property
+    def relevant_until(self) -> date:
+        return self.until
+
+
+class Approval(Keyed, frozen=True, tag="approval"):
+    """The message `target` is approved. This clears the warnings that only projections can see."""
+
+    target: Ref
+
+    @property
+    def key(self) -> str:
+        return "approval/" + "\t".join(self.target)

@@ -9,9 +9,9 @@ from kwhbank_domain.units import DAY
 
 
 class TrueUp(Keyed, frozen=True, tag="true_up"):
-    """A year end or the termination: what became of the bank and the credit, and on what basis."""
+    """What became of the bank and the credit at a year end, termination or change of tariff."""
 
-    reason: Literal["year_end", "termination"]
+    reason: Literal["year_end", "termination", "tariff_change"]
     cutoff: date
     tariff: str
     tariff_version: str
@@ -30,11 +30,14 @@ class TrueUp(Keyed, frozen=True, tag="true_up"):
 
     @property
     def key(self) -> str:
-        return f"true-up/{self.cutoff if self.reason == 'year_end' else self.reason}"
+        """An account's keys sort in the order in which its true-ups are settled."""
+        if self.reason == "termination":
+            return "true-up/termination"
+        return f"true-up/{self.cutoff}" + ("/tariff" if self.reason == "tariff_change" else "")
 
     @property
     def relevant_until(self) -> date:
-        return self.cutoff + DAY if self.reason == "year_end" else date.max
+        return date.max if self.reason == "termination" else self.cutoff + DAY
 
 
 class Transfer(Keyed, frozen=True, tag="transfer"):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.messages.holds import no_effect
 from kwhbank_domain.outcomes import Capacity, Outcome, RateVersion, TariffVersion, YearPrice
 from kwhbank_domain.tariff.rates import rate_from
 from kwhbank_domain.tariff.reference import Reference
@@ -14,7 +15,12 @@ class Publications(Aggregate, frozen=True):
     """Each standing message is one version, in force from its own date."""
 
     def derive(self, standing: Sequence[f.Message], reference: Reference) -> list[Outcome]:
-        return [self._version(message) for message in standing]
+        versions = [self._version(message) for message in standing]
+        if any(isinstance(each, TariffVersion) for each in versions):
+            return versions
+        detail = f"the ledger has no tariff {f.name_of(self.subject)}"
+        capacities = (each for each in standing if isinstance(each.data, f.CapacityPublished))
+        return [*versions, *(no_effect(message, detail) for message in capacities)]
 
     def uses(self, reference: Reference) -> set[str]:
         return set()

@@ -164,6 +164,10 @@ class Tariff(Setting, frozen=True):
             or (self.elections is not None and "cash_out" in self.elections.choices)
         )
 
+    @property
+    def keeps_bank(self) -> bool:
+        return self.netting.method != "sale"
+
     def due_on(self, reason: str, cutoff: date) -> date:
         if reason == "year_end":
             return cutoff + timedelta(self.year_end.due_days - 1)

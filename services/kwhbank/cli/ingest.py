@@ -17,7 +17,7 @@ from kwhbank.contracts.cloud_events import MAX_BYTES, Submission, decode
 from kwhbank.ledger import Ledger, ingestion
 from kwhbank.ledger.batch import Result
 
-REJECTIONS_SHOWN = 100
+REJECTIONS_SHOWN = 100  # and as many remarks on recorded messages, and on duplicates
 files_argument = click.argument(
     "files",
     nargs=-1,
@@ -61,18 +61,20 @@ def lines_of(files: Sequence[str], report: Report) -> Iterator[tuple[str, bytes]
 
 
 def record(ledger: Ledger, submissions: Iterable[Submission]) -> Counter[str]:
-    """Record everything, naming rejections as they come."""
-    rejected = 0
+    """Record everything, naming as they come the messages that were rejected or need a look."""
+    named = Counter[str]()
 
-    def name_rejections(results: list[Result]) -> None:
-        nonlocal rejected
+    def name_remarks(results: list[Result]) -> None:
         for result in results:
-            if result.outcome == "rejected" and (rejected := rejected + 1) <= REJECTIONS_SHOWN:
-                note(f"{result.place}: {result.detail} ({result.code})")
+            # A hold is often over a few lines later, so holds are only counted, at the end.
+            if result.code and result.outcome != "held":
+                named[result.outcome] += 1
+                if named[result.outcome] <= REJECTIONS_SHOWN:
+                    note(f"{result.place or result.id}: {result.detail} ({result.code})")
 
-    tally = ingestion.ingest(ledger, submissions, sender(), name_rejections)
-    if rejected > REJECTIONS_SHOWN:
-        note(f"and {rejected - REJECTIONS_SHOWN:,} more")
+    tally = ingestion.ingest(ledger, submissions, sender(), name_remarks)
+    if unshown := sum(max(0, count - REJECTIONS_SHOWN) for count in named.values()):
+        note(f"and {unshown:,} more")
     return tally
 
 

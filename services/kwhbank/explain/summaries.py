@@ -11,6 +11,11 @@ from kwhbank_domain.events import Event, Recorded, Rejected, Withdrawn
 
 # The others change as a matter of course: an allocation is credited, the next cutoff moves on.
 _RESTATABLE = (o.Statement, o.TrueUp, o.FacilityOutput, o.AllocationShare, o.Transfer)
+_TRUE_UPS = {
+    "year_end": "True-up of",
+    "termination": "Termination on",
+    "tariff_change": "Change of tariff on",
+}
 
 
 def action_of(event: Event) -> str:
@@ -104,6 +109,8 @@ def fact_summary(fact: f.Fact) -> str:
             return f"Tariff {fact.tariff.id} in force from {fact.start}"
         case f.MessageRetracted():
             return f"Retracts {fact.id} from {fact.source}: {fact.reason}"
+        case f.MessageApproved():
+            return f"Approves {fact.id} from {fact.source}: {fact.reason}"
     assert_never(fact)
 
 
@@ -133,6 +140,10 @@ def _outcome_summary(it: o.Outcome) -> str:
             return f"{usd(it.cents)} counts against {it.payment}"
         case o.Hold(ref=(source, id)):
             return f"Held: {id} from {source}: {it.detail}"
+        case o.MessageWarning(ref=(source, id)):
+            return f"Warning on {id} from {source}: {it.detail}"
+        case o.Approval(target=(source, id)):
+            return f"{id} from {source} is approved"
         case o.Registration():
             return f"In service under {it.tariff}"
         case o.ShareSet():
@@ -160,7 +171,7 @@ def _owed(cents: int | None) -> str:
 def title_of(step: o.Statement | o.TrueUp) -> str:
     if isinstance(step, o.Statement):
         return f"Period {step.start} to {step.end}"
-    return f"{'True-up of' if step.reason == 'year_end' else 'Termination on'} {step.cutoff}"
+    return f"{_TRUE_UPS[step.reason]} {step.cutoff}"
 
 
 def fate(true_up: o.TrueUp) -> str:

@@ -2,38 +2,28 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from hashlib import sha256
-from typing import Literal
 
 from msgspec import Struct
 
 from kwhbank.contracts.cloud_events import Received, Submission, reject
 from kwhbank.followers.propagation import Refresh
+from kwhbank.ledger.results import Remarks, duplicate
+from kwhbank.ledger.results import Result as Result
 from kwhbank.store import codec, snapshots
 from kwhbank.store.log import Commit, Log
 from kwhbank_domain import aggregate, snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
-from kwhbank_domain.events import Event, Posted, Recorded, Rejected, Withdrawn
+from kwhbank_domain.events import Event, Recorded, Rejected
 from kwhbank_domain.facts import Message, Ref, kind_of
+from kwhbank_domain.messages.admission import admit
 from kwhbank_domain.messages.groups import decide_many
-from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.tariff.reference import KINDS, Reference, reference_from
 from kwhbank_projections.sql import Session
 
 logger = logging.getLogger(__name__)
-
-
-class Result(Struct, frozen=True, gc=False):
-    """What became of one submission."""
-
-    outcome: Literal["recorded", "held", "duplicate", "rejected"]
-    place: str
-    source: str | None
-    id: str | None
-    code: str | None = None
-    detail: str | None = None
-    clause: str | None = None
 
 
 class Edition(Struct, frozen=True):
@@ -53,7 +43,7 @@ class Batch:
     def __init__(self, log: Log, session: Session, edition: Edition, by: str) -> None:
         self.commit, self.edition = Commit(by), edition
         self._log, self._session = log, session
-        self._holds: dict[Ref, Hold] = {}
+        self._remarks = Remarks()
 
     def run(
         self, submissions: Sequence[Submission], refresh: Mapping[str, Refresh]
@@ -65,7 +55,9 @@ class Batch:
             self.edition = edition_of(self.edition.number + 1, states)
         if fresh or refresh:
             self._decide(fresh, refresh)
-        return [self._result(each) if isinstance(each, Received) else each for each in verdicts]
+        return [
+            self._remarks.result(each) if isinstance(each, Received) else each for each in verdicts
+        ]
 
     def _deduplicate(
         self, submissions: Sequence[Submission]
@@ -87,11 +79,11 @@ class Batch:
                 message = each.message
                 if (first := known.get(key := codec.identity(message.ref))) is None:
                     known[key] = message
-                    fresh[message.subject].append(message)
+                    fresh[message.subject].append(admit(message, self.commit.at))
                     verdicts.append(each)
                     continue
                 if (first.subject, first.data) == (message.subject, message.data):
-                    verdicts.append(Result("duplicate", each.place, *message.ref))
+                    verdicts.append(duplicate(each, first))
                     continue
                 detail = (
                     f"id {first.id} from {first.source} is taken by a different {first.type} on "
@@ -122,28 +114,42 @@ class Batch:
     ) -> dict[str, Aggregate]:
         """Decide for each subject. Returns the new states of those that are reference data."""
         latest = snapshots.load(self._session, list({**fresh, **refresh}))
-        ready, late = [], {}
-        for subject, (state, _) in latest.items():
-            snapshot_date = snapshot_dates.snapshot_date_for(state, fresh.get(subject, ()))
-            if subject in refresh:
-                snapshot_date = min(snapshot_date, refresh[subject].snapshot_date)
-            if snapshot_date < state.snapshot_date:
-                late[subject] = snapshot_date
-            else:
-                ready.append(state)
         shared = {}
-        for group in (ready, snapshots.rewound(self._log, self._session, late, latest)):
-            for state in group:
-                subject = state.subject
-                causes = refresh[subject].causes if subject in refresh else ()
-                events, after = self._events(state, fresh.get(subject, ()), causes)
-                if events:
-                    head = self.commit.add(subject, state.version, latest[subject].head, events)
-                    row = snapshots.row_of(after, head, self.edition.reference)
-                    self.commit.snapshots.append(row)
-                if kind_of(subject) in KINDS:
-                    shared[subject] = after
+        for state in self._far_enough_back(latest, fresh, refresh):
+            subject = state.subject
+            causes = refresh[subject].causes if subject in refresh else ()
+            events, after = self._events(state, fresh.get(subject, ()), causes)
+            if events:
+                head = self.commit.add(subject, state.version, latest[subject].head, events)
+                self.commit.snapshots.append(snapshots.row_of(after, head, self.edition.reference))
+            if kind_of(subject) in KINDS:
+                shared[subject] = after
         return shared
+
+    def _far_enough_back(
+        self,
+        latest: Mapping[str, snapshots.Snapshot],
+        fresh: Mapping[str, Sequence[Message]],
+        refresh: Mapping[str, Refresh],
+    ) -> Iterator[Aggregate]:
+        """Each subject's state, loaded again with an earlier snapshot date where that is needed.
+
+        Older reads that come into view may overlap the new ones, and call for a second step back.
+        """
+        states: Iterable[Aggregate] = (snapshot.state for snapshot in latest.values())
+        while True:
+            late: dict[str, date] = {}
+            for state in states:
+                needed = snapshot_dates.snapshot_date_for(state, fresh.get(state.subject, ()))
+                if state.subject in refresh:
+                    needed = min(needed, refresh[state.subject].snapshot_date)
+                if needed < state.snapshot_date:
+                    late[state.subject] = needed
+                else:
+                    yield state
+            if not late:
+                return
+            states = snapshots.rewound(self._log, self._session, late, latest)
 
     def _events(
         self, state: Aggregate, messages: Sequence[Message], causes: tuple[Ref, ...]
@@ -158,16 +164,5 @@ class Batch:
             logger.error("%s is parked: %r", state.subject, error)
             events = aggregate.park(state, messages, causes, repr(error)[:300])
             after = aggregate.evolve(state, events)
-        for event in events:
-            if isinstance(event, Posted) and isinstance(hold := event.outcome, Hold):
-                held = [each.ref for each in messages] if hold.code == "parked" else [hold.ref]
-                self._holds.update(dict.fromkeys(held, hold))
-            elif isinstance(event, Withdrawn) and isinstance(event.outcome, Hold):
-                self._holds.pop(event.outcome.ref, None)
+        self._remarks.note(state, messages, events)
         return events, after
-
-    def _result(self, received: Received) -> Result:
-        ref = received.message.ref
-        if hold := self._holds.get(ref):
-            return Result("held", received.place, *ref, hold.code, hold.detail, hold.clause)
-        return Result("recorded", received.place, *ref)

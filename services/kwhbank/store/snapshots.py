@@ -66,7 +66,7 @@ def rewound(
     for start, subjects in by_start.items():
         for subject, events in _streams(log, session, subjects, start):
             state = snapshot_dates.trimmed(replay(subject, events), dates[subject])
-            if snapshot_dates.earliest_date_to_keep(state, state.snapshot_date) >= start:
+            if snapshot_dates.needs_nothing_before(state, start):
                 yield replace(state, version=latest[subject].state.version)
             else:
                 whole.append(subject)

@@ -31,7 +31,7 @@ def settle(
     reference: Reference,
 ) -> Statement:
     last_day, usages = period.end - DAY, period.usages
-    version = reference.tariff(terms.opening.tariff, last_day)
+    version = terms.tariff_version(last_day, period.start)
     tariff, profile = version.tariff, terms.profile(period.start)
 
     # The kWh, which settle whether or not the prices are known.

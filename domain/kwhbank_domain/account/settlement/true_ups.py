@@ -18,7 +18,7 @@ Basis = tuple[Literal["election", "aggregation", "waiver"], str]  # with its cla
 
 def year_end(books: Books, terms: Terms, reference: Reference) -> TrueUp:
     cutoff = books.next_cutoff
-    version = reference.tariff(terms.opening.tariff, cutoff - DAY)
+    version = terms.tariff_version(cutoff - DAY, books.last_start)
     tariff, rule = version.tariff, version.tariff.year_end
     buys, basis = _buys(tariff, terms, books)
     surplus_wh = min(max(0, books.surplus_wh), books.bank_wh)
@@ -63,13 +63,13 @@ def year_end(books: Books, terms: Terms, reference: Reference) -> TrueUp:
 
 
 def year_end_can_pay(books: Books, terms: Terms, reference: Reference) -> bool:
-    tariff = reference.tariff(terms.opening.tariff, books.next_cutoff - DAY).tariff
+    tariff = terms.tariff_version(books.next_cutoff - DAY, books.last_start).tariff
     return _refunds(tariff, terms, books) or _buys(tariff, terms, books)[0] != "nothing"
 
 
 def termination(books: Books, terms: Terms, reference: Reference) -> TrueUp:
     end = terms.end
-    version = reference.tariff(terms.opening.tariff, end - DAY)
+    version = terms.tariff_version(end - DAY, books.last_start)
     tariff, rule = version.tariff, version.tariff.termination
     basis = _kept(tariff, terms, books, end, end + DAY) if rule.bank == "paid" else None
     moves = rule.follows_customer and terms.ending and terms.ending.continues_as
@@ -100,11 +100,40 @@ def termination(books: Books, terms: Terms, reference: Reference) -> TrueUp:
     )
 
 
+def tariff_change(books: Books, terms: Terms, reference: Reference) -> TrueUp:
+    """Settle the bank as the old tariff would at termination. The money credit carries over."""
+    on = books.through
+    version = terms.tariff_version(on - DAY, books.last_start)
+    tariff, rule = version.tariff, version.tariff.termination
+    basis = _kept(tariff, terms, books, on, on + DAY) if rule.bank == "paid" else None
+    wh = books.bank_wh if rule.bank == "paid" and not basis else 0
+    forfeited_wh = books.bank_wh - wh
+    quoted, cents, awaiting = _valued(wh, on, books, tariff, terms, reference)
+    payment = Payment("tariff_change", on, wh, cents, tariff.due_on("termination", on), awaiting)
+    emptied = _less(books, books.bank_wh)
+    return TrueUp(
+        "tariff_change",
+        on,
+        tariff.id,
+        version.version,
+        basis[0] if basis else "tariff",
+        basis[1] if basis else rule.clause,
+        replace(emptied, surplus_wh=0, forfeited_wh=books.forfeited_wh + forfeited_wh),
+        opening_bank_wh=books.bank_wh,
+        opening_credit_cents=books.credit_cents,
+        bought_wh=wh,
+        bought_cents=cents,
+        forfeited_wh=forfeited_wh,
+        quote=quoted,
+        payment=payment if wh else None,
+    )
+
+
 def _buys(tariff: Tariff, terms: Terms, books: Books) -> tuple[str, Basis | None]:
     cutoff = books.next_cutoff
     if kept := _kept(tariff, terms, books, cutoff, cutoff):
         return "nothing", kept
-    if tariff.elections and tariff.price and terms.election(cutoff) == "cash_out":
+    if tariff.elections and tariff.price and terms.election(cutoff, tariff) == "cash_out":
         return "surplus", ("election", tariff.elections.clause)
     return tariff.year_end.buys, None
 
@@ -126,7 +155,7 @@ def _kept(
         return "waiver", f"waiver: {waiver.reason}"
     if tariff.aggregation and tariff.aggregation.keeps_bank and terms.aggregated(on):
         return "aggregation", tariff.aggregation.clause
-    if tariff.elections and terms.election(elected_before) == "rollover":
+    if tariff.elections and terms.election(elected_before, tariff) == "rollover":
         return "election", tariff.elections.clause
     return None
 
