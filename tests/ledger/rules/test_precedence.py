@@ -59,7 +59,7 @@ def test_an_actual_read_beats_an_estimate_whatever_their_times():
         assert statements(ledger, "billed_kwh") == [100]
 
 
-def test_a_beaten_read_still_beats_older_ones_which_leaves_a_gap():
+def test_an_overlapping_read_displaces_nothing_and_a_newer_read_on_its_days_clears_it():
     reads = (
         read("2025-01", 1),
         read(("2025-01-20", "2025-02-10"), 2),
@@ -67,10 +67,7 @@ def test_a_beaten_read_still_beats_older_ones_which_leaves_a_gap():
     )
 
     for ledger in in_every_order(*reads):
-        assert (statements(ledger, "end"), held(ledger, "id code")) == (
-            [],
-            [(reads[2]["id"], "gap")],
-        )
+        assert (statements(ledger, "billed_kwh"), held(ledger)) == ([1, 3], [])
 
 
 def test_reads_with_corrected_dates_replace_the_periods_that_they_overlap():
