@@ -157,8 +157,10 @@ def complaint(request: AnyRequest, error: ClientException) -> str:
     """What is wrong with a request, in place of Litestar's words about Python's types."""
     if not isinstance(error, ValidationException):
         return error.detail
-    if not isinstance(error.extra, list):  # "Missing required query parameter 'id' for path ..."
-        return error.detail.partition(" for path")[0].lower()
+    if not isinstance(error.extra, list):  # a required parameter was left out
+        fields = _query_fields(request.route_handler)
+        absent = [name for name in fields if name not in request.query_params]
+        return f"{next(name for name in absent if not fields[name].has_default)} needs a value"
     field = _fields(request.route_handler)[error.extra[0]["key"]]
     name = _public_name(field)
     return _must_be(field, request.path_params.get(name) or request.query_params.get(name, ""))
@@ -167,7 +169,7 @@ def complaint(request: AnyRequest, error: ClientException) -> str:
 def _no_such(name: str, known: list[str]) -> str:
     close = get_close_matches(name[:MAX_SHOWN].lower(), known, n=1)
     hint = f"did you mean {close[0]}?" if close else f"it takes {', '.join(known) or 'none'}"
-    return f"this address has no parameter {name[:MAX_SHOWN]!r}; {hint}"
+    return f"there is no parameter {name[:MAX_SHOWN]!r}; {hint}"
 
 
 def _must_be(field: FieldDefinition, given: str) -> str:

@@ -26,7 +26,9 @@ def get(http, site):
 
 
 def test_every_page_has_an_address_under_test():
-    assert {name or "overview" for name in routes.PAGES} == set(ADDRESSES)
+    assert {path.strip("/") or "overview" for each in routes.PAGES for path in each.paths} == set(
+        ADDRESSES
+    )
 
 
 @pytest.mark.parametrize("name", ADDRESSES)
@@ -84,19 +86,23 @@ def test_behind_tls_the_cookie_is_secure(http, site):
 @pytest.mark.parametrize(
     ("address", "status", "says"),
     [
-        (link("account"), 400, "needs a value for id"),
+        (link("account"), 400, "id needs a value"),
         (link("account", id="NOBODY"), 404, "no account NOBODY"),
         (link("account", id="a\0b"), 400, "control character"),
-        (link("account", id=NAME, as_of="31/1/25"), 400, "not a date"),
-        (link("account", id=NAME, as_of="9999-12-31"), 400, "not in the years"),
-        (link("account", id=NAME, known_at="soon"), 400, "not a log position"),
+        (link("account", id=NAME, as_of="31/1/25"), 400, "as_of must be a date"),
+        (link("account", id=NAME, as_of="9999-12-31"), 400, "in the years"),
+        (link("account", id=NAME, known_at="soon"), 400, "must be a log position"),
         (link("account", id=NAME, known_at="0"), 200, "not open at this time"),
         (link("account", id=NAME, statements="-1"), 400, "whole number"),
         (link("account", id=NAME, statements="999"), 200, "Statements"),
         (link("accounts", after="[1]"), 400, "damaged"),
         (link("accounts", after="[" * 3000), 400, "damaged"),
         (link("exceptions", after='["a", "b"]'), 400, "damaged"),
-        (link("deadlines", status="late"), 400, "is one of"),
+        (link("deadlines", status="late"), 400, "must be one of"),
+        (link("account", id=NAME, asof="2025-01-01"), 400, "did you mean as_of?"),
+        (link("account", id=NAME) + "&id=B", 400, "id is given twice"),
+        (link("account", id=f" {NAME} ") + "&as_of=&known_at=+", 200, "Statements"),
+        (link("explain", account=NAME), 400, "either date"),
         (link("facility", id="NOWHERE"), 404, "no facility NOWHERE"),
         (link("explain", account=NAME, date="2030-01-01"), 404, "no settled period"),
         (link("explain", account=NAME, payment="x"), 404, "no payment x"),

@@ -1,17 +1,22 @@
 """An account's page, at any place on both time axes."""
 
+from datetime import date
 from itertools import groupby
 
+from litestar import get
+from litestar.params import FromQuery
 from msgspec.structs import replace
 
 from kwhbank.console import charts
-from kwhbank.console.paging import Part, part_of
-from kwhbank.console.visits import Context, Visit
+from kwhbank.console.page_requests import Html, PageRequest, ThisPage
+from kwhbank.console.paging import Number, Part, part_of
+from kwhbank.console.rendering import Context
 from kwhbank.explain.evidence import Evidence
 from kwhbank.explain.history import item_of, within
 from kwhbank.explain.model import Revision
 from kwhbank.explain.revisions import Settled, postings, revisions
 from kwhbank.ledger import queries
+from kwhbank.parameters import Dated, Text
 from kwhbank_domain import outcomes as o
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item
@@ -26,12 +31,21 @@ HEADLINES = {
 }
 
 
-def account(visit: Visit) -> Context:
-    name, when, ledger = visit.required("id"), visit.when, visit.ledger
+@get("/account", sync_to_thread=True)
+def account(
+    page: ThisPage,
+    id: FromQuery[Text],
+    when: Dated,
+    statements: Number = 0,
+    payments: Number = 0,
+    adjustments: Number = 0,
+    restatements: Number = 0,
+) -> Html:
+    name, ledger = str(id), page.ledger
     subject = f"account/{name}"
     with ledger.database.session() as session:
         evidence = Evidence(ledger.log, session, name, when)
-        audit = _audit(visit, evidence) if visit.audits else {}
+        audit = _audit(page, evidence, when.as_of, restatements) if page.audits else {}
         held, _, more_held = reports.page(session, reports.EXCEPTIONS, {"subject": subject}, ROWS)
 
     # From the account's own stream, so that every part of the page shows the same moment.
@@ -40,25 +54,25 @@ def account(visit: Visit) -> Context:
         def report(which: Report) -> list[Item]:
             return list(reports.items(books, which, {"account": name}))[::-1]
 
-        balances, payments = report(reports.BALANCES), report(reports.PAYMENTS)
-        statements = part_of(visit, "statements", report(reports.STATEMENTS), PERIODS)
-        adjustments = [] if when.as_of else report(reports.ADJUSTMENTS)
+        balances, owed = report(reports.BALANCES), report(reports.PAYMENTS)
+        periods = part_of(page, "statements", statements, report(reports.STATEMENTS), PERIODS)
+        to_adjust = [] if when.as_of else report(reports.ADJUSTMENTS)
     placements = (each.outcome for each in evidence.standing(o.AllocationStatus))
-    return audit | {
+    context = audit | {
         "account": name,
         "balance": balances[0] if balances else None,
         "facilities": sorted({each.facility for each in placements if not each.direct})[:ROWS],
-        "statements": statements,
-        "charts": charts.of_account(statements.rows[::-1]),
-        "payments": part_of(visit, "payments", payments, ROWS),
-        "adjustments": part_of(visit, "adjustments", adjustments, ROWS),
+        "statements": periods,
+        "charts": charts.of_account(periods.rows[::-1]),
+        "payments": part_of(page, "payments", payments, owed, ROWS),
+        "adjustments": part_of(page, "adjustments", adjustments, to_adjust, ROWS),
         "exceptions": held if when == queries.NOW else [],
         "more_exceptions": more_held,
     }
+    return page.show("account", context, when)
 
 
-def _audit(visit: Visit, evidence: Evidence) -> Context:
-    as_of = visit.when.as_of
+def _audit(page: PageRequest, evidence: Evidence, as_of: date | None, number: int) -> Context:
     keys = [
         key for key, chain in evidence.postings.items() if isinstance(chain[0].outcome, Settled)
     ]
@@ -69,7 +83,7 @@ def _audit(visit: Visit, evidence: Evidence) -> Context:
     ]
     # The latest decision comes first, and within it the periods keep their order.
     restated.sort(key=lambda pair: pair[1].logged.envelope.at, reverse=True)
-    part = part_of(visit, "restatements", restated, ROWS)
+    part = part_of(page, "restatements", number, restated, ROWS)
     shown = map(_headlined, revisions(evidence, part.rows))
     by_cause = groupby(shown, lambda revision: (revision.at, revision.causes))
     events = [each for each in evidence.events if within(each.event, as_of)]

@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+from litestar import get
+from litestar.params import FromQuery
 from msgspec import json
 
 from kwhbank.console import charts
-from kwhbank.console.paging import part_of
-from kwhbank.console.visits import Context, Failure, Visit
+from kwhbank.console.page_requests import Failure, Html, PageRequest, ThisPage
+from kwhbank.console.paging import Number, part_of
+from kwhbank.console.rendering import Context
 from kwhbank.explain.words import number
 from kwhbank.ledger.queries import has_subject
+from kwhbank.parameters import Search, Text
 from kwhbank_domain.units import kwh_text
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item
@@ -23,38 +27,49 @@ EXCEPTIONS = 12
 _percents = json.Decoder(dict[str, Decimal]).decode
 
 
-def facility(visit: Visit) -> Context:
-    name = visit.required("id")
+@get("/facility", sync_to_thread=True)
+def facility(
+    page: ThisPage,
+    id: FromQuery[Text],
+    search: Search = None,
+    sets: Number = 0,
+    shares: Number = 0,
+    reads: Number = 0,
+) -> Html:
+    name = str(id)
     subject = f"facility/{name}"
-    if not has_subject(visit.ledger, subject):
+    if not has_subject(page.ledger, subject):
         raise Failure(404, f"the ledger has no facility {name}")
-    with visit.ledger.database.session() as session:
+    with page.ledger.database.session() as session:
         sql = "SELECT tariff, kw, annual_kwh, remainder_to FROM facilities WHERE owner = ?"
         fields = "tariff", "kw", "annual_kwh", "remainder_to"
         found = [dict(zip(fields, row, strict=True)) for row in session.rows(sql, name)]
         sums = reports.page(session, reports.RECONCILIATIONS, {"facility": name}, 1)[0]
         held, _, more = reports.page(session, reports.EXCEPTIONS, {"subject": subject}, EXCEPTIONS)
-        return {
+        context = {
             "facility": name,
             "registration": found[0] | sums[0] if found and sums else None,
             "exceptions": held,
             "more_exceptions": more,
-            **_shares(visit, session, name),
-            **_reads(visit, session, name),
+            **_shares(page, session, name, search or "", sets, shares),
+            **_reads(page, session, name, reads),
         }
+    return page.show("facility", context)
 
 
-def _shares(visit: Visit, session: Session, name: str) -> Context:
+def _shares(
+    page: PageRequest, session: Session, name: str, search: str, sets_part: int, shares_part: int
+) -> Context:
     """A table of accounts by share set. Both of its sides are paged."""
     starts = session.rows(
         "SELECT key, start_on FROM sharings WHERE owner = ? ORDER BY 1 DESC", name
     )
-    sets = part_of(visit, "sets", starts, SETS)
+    sets = part_of(page, "sets", sets_part, starts, SETS)
     sql = "SELECT percents FROM sharings WHERE owner = ? AND key = ?"
     columns = [_percents(session.rows(sql, name, key)[0][0]) for key, _ in sets.rows]
-    search = visit.text("search")
     holders = sorted({each for column in columns for each in column})
-    shares = part_of(visit, "shares", [each for each in holders if search.lower() in each.lower()])
+    matching = [each for each in holders if search.lower() in each.lower()]
+    shares = part_of(page, "shares", shares_part, matching)
     return {
         "search": search,
         "searchable": len(holders) > len(shares.rows),
@@ -68,12 +83,12 @@ def _shares(visit: Visit, session: Session, name: str) -> Context:
     }
 
 
-def _reads(visit: Visit, session: Session, name: str) -> Context:
+def _reads(page: PageRequest, session: Session, name: str, part: int) -> Context:
     sql = (
         "SELECT period_start, period_end, generated_wh, consumed_wh, wh FROM outputs "
         "WHERE owner = ? ORDER BY key DESC"
     )
-    reads = part_of(visit, "reads", session.rows(sql, name), READS)
+    reads = part_of(page, "reads", part, session.rows(sql, name), READS)
     if not reads.rows:
         return {"reads": reads, "outputs": [], "charts": []}
     # A piece's key starts with its first day, so these are the pieces of the reads shown.

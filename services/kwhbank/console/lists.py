@@ -3,9 +3,14 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from kwhbank.console.paging import report_part
-from kwhbank.console.visits import Context, Failure, Visit
+from litestar import get
+from litestar.params import FromQuery
+
+from kwhbank.console.page_requests import Html, ThisPage
+from kwhbank.console.paging import After, report_part
+from kwhbank.contracts.shapes import DeadlineStatus
 from kwhbank.ledger.queries import today
+from kwhbank.parameters import Account, Search, Subject
 from kwhbank_projections import reports
 from kwhbank_projections.reports import Filters
 
@@ -24,32 +29,37 @@ def at_risk() -> Filters:
     return {"unmet_by": str(today() + timedelta(AT_RISK_DAYS))}
 
 
-def accounts(visit: Visit) -> Context:
-    search = visit.text("search")
-    part = report_part(visit, reports.BALANCES, {"search": search or None})
-    return {"search": search, "accounts": part}
+@get("/accounts", sync_to_thread=True)
+def accounts(page: ThisPage, search: Search = None, after: After = None) -> Html:
+    part = report_part(page, reports.BALANCES, {"search": search}, after)
+    return page.show("accounts", {"search": search or "", "accounts": part})
 
 
-def facilities(visit: Visit) -> Context:
-    return {"facilities": report_part(visit, reports.RECONCILIATIONS, {})}
+@get("/facilities", sync_to_thread=True)
+def facilities(page: ThisPage, after: After = None) -> Html:
+    part = report_part(page, reports.RECONCILIATIONS, {}, after)
+    return page.show("facilities", {"facilities": part})
 
 
-def deadlines(visit: Visit) -> Context:
-    status = visit.text("status")
-    if status and status not in STATUSES:
-        raise Failure(400, f"a deadline's status is one of {', '.join(STATUSES)}")
-    filters = {"status": status} if status else at_risk()
-    return {
-        "deadlines": report_part(
-            visit, DEADLINES, {**filters, "account": visit.text("account") or None}
-        ),
-        "status": status,
+@get("/deadlines", sync_to_thread=True)
+def deadlines(
+    page: ThisPage,
+    status: FromQuery[DeadlineStatus | None] = None,
+    account: Account = None,
+    after: After = None,
+) -> Html:
+    filters: Filters = {"status": status} if status else at_risk()
+    context = {
+        "deadlines": report_part(page, DEADLINES, {**filters, "account": account}, after),
+        "account": account,
+        "status": status or "",
         "statuses": STATUSES,
         "days": AT_RISK_DAYS,
     }
+    return page.show("deadlines", context)
 
 
-def exceptions(visit: Visit) -> Context:
-    subject = visit.text("subject")
-    part = report_part(visit, reports.EXCEPTIONS, {"subject": subject or None})
-    return {"subject": subject, "exceptions": part}
+@get("/exceptions", sync_to_thread=True)
+def exceptions(page: ThisPage, subject: Subject = None, after: After = None) -> Html:
+    part = report_part(page, reports.EXCEPTIONS, {"subject": subject}, after)
+    return page.show("exceptions", {"subject": subject or "", "exceptions": part})

@@ -1,7 +1,10 @@
 """The first page: what the utility holds and owes, and what needs someone's attention."""
 
+from litestar import get
+
 from kwhbank.console.lists import AT_RISK_DAYS, DEADLINES, at_risk
-from kwhbank.console.visits import Context, Visit
+from kwhbank.console.page_requests import Html, ThisPage
+from kwhbank.console.rendering import Context
 from kwhbank.ledger.queries import today
 from kwhbank.store.schema import PROJECTIONS
 from kwhbank_domain.units import kwh_text, usd_text
@@ -23,11 +26,12 @@ _OWED = """
 """
 
 
-def overview(visit: Visit) -> Context:
-    day, log = today(), visit.ledger.log
-    with visit.ledger.database.session() as session:
+@get("/", sync_to_thread=True)
+def overview(page: ThisPage) -> Html:
+    day, log = today(), page.ledger.log
+    with page.ledger.database.session() as session:
         owed, overpaid, unpriced = session.rows(_OWED)[0]
-        return _holdings(session) | {
+        context = _holdings(session) | {
             "owed_usd": usd_text(int(owed)),
             "overpaid_usd": usd_text(int(overpaid)),
             "unpriced": unpriced,
@@ -40,6 +44,7 @@ def overview(visit: Visit) -> Context:
             "position": log.head(session),
             "behind": log.lag(session, PROJECTIONS),
         }
+    return page.show("overview", context)
 
 
 def _holdings(session: Session) -> Context:

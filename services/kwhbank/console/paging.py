@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Annotated, Generic, TypeVar
 
 import msgspec
 
-from kwhbank.console.visits import Failure, Visit
+from kwhbank.console.page_requests import Failure, PageRequest
 from kwhbank.ledger import queries
+from kwhbank.parameters import Cursor, about
 from kwhbank_projections.fields import Item
 from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Row
 
 ROWS = 50
 T = TypeVar("T")
+Number = Annotated[int, about("Which part of a list to show, from 0.", ge=0, le=999_999_999)]
+After = Annotated[Cursor | None, about("The key of the last row on the page before.")]
 
 
 @dataclass(frozen=True)
@@ -25,36 +28,37 @@ class Part(Generic[T]):
     skipped: int = 0
 
 
-def part_of(visit: Visit, name: str, rows: Sequence[T], size: int = ROWS) -> Part[T]:
-    """Of rows in memory, those on the page that the parameter `name` gives."""
-    page = min(visit.number(name), max(0, len(rows) - 1) // size)
-    start, stop = page * size, (page + 1) * size
-    back = f"{visit.here(**{name: page - 1 or None})}#{name}" if page else None
-    onward = f"{visit.here(**{name: page + 1})}#{name}" if stop < len(rows) else None
+def part_of(
+    page: PageRequest, name: str, number: int, rows: Sequence[T], size: int = ROWS
+) -> Part[T]:
+    """Of rows in memory, the part with this number, which is the parameter called `name`."""
+    number = min(number, max(0, len(rows) - 1) // size)
+    start, stop = number * size, (number + 1) * size
+    back = f"{page.here(**{name: number - 1 or None})}#{name}" if number else None
+    onward = f"{page.here(**{name: number + 1})}#{name}" if stop < len(rows) else None
     return Part(rows[start:stop], back, onward, len(rows), start)
 
 
-def report_part(visit: Visit, report: Report, filters: Filters, size: int = ROWS) -> Part[Item]:
+def report_part(
+    page: PageRequest, report: Report, filters: Filters, after: str | None
+) -> Part[Item]:
     """A report's rows after the cursor in the address."""
-    after = _cursor(visit.text("after"), report)
-    rows, last = queries.page(visit.ledger, report, filters, size, after)
-    onward = visit.here(after=msgspec.json.encode(last).decode()) if last else None
-    return Part(rows, visit.here(after=None) if after else None, onward)
+    rows, last = queries.page(page.ledger, report, filters, ROWS, _key(after, report))
+    onward = page.here(after=msgspec.json.encode(last).decode()) if last else None
+    return Part(rows, page.here(after=None) if after else None, onward)
 
 
-def _cursor(text: str, report: Report) -> Row | None:
-    if not text:
+def _key(cursor: str | None, report: Report) -> Row | None:
+    if not cursor:
         return None
     try:
-        cells = msgspec.json.decode(text, type=list[str | int])
+        cells = msgspec.json.decode(cursor.encode(), type=list[str | int])
     except msgspec.DecodeError:
         cells = []
-    if len(cells) != len(report.order) or not all(map(_fits, report.order, cells)):
+    if list(map(type, cells)) != report.key_kinds or not all(map(_storable, cells)):
         raise Failure(400, "this link to a further page is damaged: start from the first page")
     return tuple(cells)
 
 
-def _fits(column: str, cell: str | int) -> bool:
-    if isinstance(cell, int):
-        return column == "position" and 0 <= cell < 2**63
-    return column != "position" and "\0" not in cell
+def _storable(cell: str | int) -> bool:
+    return 0 <= cell < 2**63 if isinstance(cell, int) else "\0" not in cell

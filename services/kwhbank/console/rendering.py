@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from importlib.resources import files
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from litestar import Response
@@ -11,9 +12,9 @@ from markupsafe import Markup, escape
 
 from kwhbank.console.links import link
 from kwhbank.console.remedies import REMEDIES
-from kwhbank.console.visits import Context
 from kwhbank.explain import text, words
 
+Context = dict[str, Any]  # what a page hands its template
 POLICY = (
     "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
     "base-uri 'none'; frame-ancestors 'none'"
@@ -49,7 +50,7 @@ _templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.globals |= {"link": link, "remedies": REMEDIES, "visit": None}
+_templates.globals |= {"link": link, "remedies": REMEDIES, "page": None}
 _templates.filters |= {
     "kwh": lambda amount: _signed(words.grouped(amount)),
     "usd": lambda amount: _signed(words.dollars(amount)),

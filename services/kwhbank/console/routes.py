@@ -1,101 +1,153 @@
-"""The console's routes: who may see each page, and what is shown when one fails."""
+"""The console's routes: who may see each page, and what is shown when one fails.
+
+A page is a typed handler in `PAGES`. It is open to `READERS`, unless it names its `roles`.
+"""
 
 import logging
-from collections.abc import Callable
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlencode
 
-from litestar import Response, Router, get, post
+from litestar import Router, get, post
 from litestar.concurrency import sync_to_thread
-from litestar.exceptions import HTTPException
+from litestar.di import NamedDependency, Provide
+from litestar.exceptions import ClientException, HTTPException
+from litestar.handlers import BaseRouteHandler
+from litestar.params import FromQuery
+from litestar.types import ASGIApp, Receive, Scope, Send
 
-from kwhbank.console import account, facility, lists, overview, rendering, signing, trail
-from kwhbank.console.links import ROOT, link
-from kwhbank.console.signing import READERS, AnyRequest
-from kwhbank.console.visits import Context, Failure, Visit
+from kwhbank import parameters
+from kwhbank.console import (
+    account,
+    facility,
+    lists,
+    overview,
+    rendering,
+    signing,
+    statement,
+    timeline,
+)
+from kwhbank.console.links import ROOT
+from kwhbank.console.page_requests import Failure, Html, PageRequest
+from kwhbank.console.signing import READERS
 from kwhbank.errors import Refused, Unreachable
 from kwhbank.ledger import Ledger
+from kwhbank.parameters import AnyConnection, AnyRequest
 
-AUDITORS = ("auditor",)
 MAX_FORM_BYTES = 16 * 1024
-# By address. Each page's template is named as its function is.
-PAGES: dict[str, tuple[Callable[[Visit], Context], tuple[str, ...]]] = {
-    "": (overview.overview, READERS),
-    "accounts": (lists.accounts, READERS),
-    "facilities": (lists.facilities, READERS),
-    "deadlines": (lists.deadlines, READERS),
-    "exceptions": (lists.exceptions, READERS),
-    "account": (account.account, READERS),
-    "facility": (facility.facility, READERS),
-    "statement": (trail.statement, READERS),
-    "explain": (trail.explanation, AUDITORS),
-    "history": (trail.timeline, AUDITORS),
-}
+PAGES = (
+    overview.overview,
+    lists.accounts,
+    lists.facilities,
+    lists.deadlines,
+    lists.exceptions,
+    account.account,
+    facility.facility,
+    statement.statement,
+    statement.explanation,
+    timeline.timeline,
+)
 
 logger = logging.getLogger(__name__)
 
 
+class _NotSignedIn(Exception):
+    pass
+
+
 def router(ledger: Ledger) -> Router:
-    def show(request: AnyRequest) -> Response[str]:
-        name = request.scope["path"].removeprefix(ROOT).strip("/")
-        params = dict(request.query_params.items())
-        if name in rendering.ASSETS:
-            return rendering.asset(name)
-        if name != "sign-in":
-            return _page(ledger, request, name, params)
-        if "token" in params:
-            return signing.sign_in(ledger, request, params["token"], params.get("next", ""))
-        return signing.form(params.get("next", ""))
+    async def require_role(connection: AnyConnection, handler: BaseRouteHandler) -> None:
+        if (caller := await sync_to_thread(signing.caller_of, ledger, connection)) is None:
+            raise _NotSignedIn
+        connection.scope["user"] = caller
+        if not caller.may(*(roles := handler.opt.get("roles", READERS))):
+            raise Failure(403, f"this page needs a token with the role {' or '.join(roles)}")
 
-    @get(["/", "/sign-in", "/sign-out", "/{rest:path}"])
-    async def pages(request: AnyRequest) -> Response[str]:
-        return await sync_to_thread(show, request)
+    async def this_page(request: AnyRequest) -> PageRequest:
+        return PageRequest.of(ledger, request)
 
-    @post("/sign-in", request_max_body_size=MAX_FORM_BYTES)
-    async def sign_in(request: AnyRequest) -> Response[str]:
-        fields = dict(parse_qsl((await request.body()).decode(errors="replace")))
-        secret, onward = fields.get("token", ""), fields.get("next", "")
-        return await sync_to_thread(signing.sign_in, ledger, request, secret, onward)
+    async def this_ledger() -> Ledger:
+        return ledger
 
-    @post("/sign-out")
-    async def sign_out(request: AnyRequest) -> Response[str]:
-        return signing.sign_out(request)
+    def failed(request: AnyRequest, error: Exception) -> Html:
+        if isinstance(error, _NotSignedIn):
+            return signing.ask_to_sign_in(request)
+        failure = _failure_of(request, error)
+        page = PageRequest.of(ledger, request) if "user" in request.scope else None
+        return rendering.page("failure", {"failure": failure, "page": page}, failure.status)
 
+    pages = Router("/", route_handlers=PAGES, guards=[parameters.refuse_stray_parameters])
+    private = Router("/", route_handlers=[pages, _no_such_page], guards=[require_role])
     return Router(
         ROOT,
-        route_handlers=[pages, sign_in, sign_out],
-        exception_handlers={Exception: _failed, HTTPException: _failed},
+        route_handlers=[private, _asset, _sign_in_form, _sign_in, _sign_out],
+        dependencies={
+            "ledger": Provide(this_ledger),
+            "page": Provide(this_page),
+            "when": Provide(parameters.time_axes),
+        },
+        middleware=[_without_blanks],
+        type_decoders=parameters.TYPE_DECODERS,
+        exception_handlers={Exception: failed, HTTPException: failed},
         include_in_schema=False,
     )
 
 
-def _page(ledger: Ledger, request: AnyRequest, name: str, params: dict[str, str]) -> Response[str]:
-    if (caller := signing.caller_of(ledger, request)) is None:
-        onward = link(name, **params) if name and name in PAGES else None
-        return rendering.redirect(link("sign-in", next=onward))
-    visit = Visit(ledger, caller, name, params)
-    try:
-        if name not in PAGES:
-            raise Failure(404, "the console has no page at this address")
-        make, roles = PAGES[name]
-        if not caller.may(*roles):
-            raise Failure(403, f"this page needs a token with the role {' or '.join(roles)}")
-        return rendering.page(make.__name__, make(visit) | {"visit": visit})
-    except Failure as failure:
-        return _failure(failure, visit)
-    except Refused as refusal:
-        return _failure(Failure(404, str(refusal)), visit)
+def _without_blanks(app: ASGIApp) -> ASGIApp:
+    """A form sends its empty fields too, and people type spaces around a value."""
+
+    async def tidied(scope: Scope, receive: Receive, send: Send) -> None:
+        pairs = parse_qsl(scope["query_string"].decode("latin-1"), encoding="latin-1")
+        kept = [(name, bare) for name, value in pairs if (bare := value.strip(" \t\r\n"))]
+        scope["query_string"] = urlencode(kept, encoding="latin-1").encode()
+        await app(scope, receive, send)
+
+    return tidied
 
 
-def _failure(failure: Failure, visit: Visit | None = None) -> Response[str]:
-    return rendering.page("failure", {"failure": failure, "visit": visit}, failure.status)
+@get([f"/{name}" for name in rendering.ASSETS])
+async def _asset(request: AnyRequest) -> Html:
+    return rendering.asset(request.scope["path"].removeprefix(ROOT).strip("/"))
 
 
-def _failed(request: AnyRequest, error: Exception) -> Response[str]:
-    """The cause goes to the log only: it may name the database, and the visitor may be anyone."""
-    if isinstance(error, HTTPException) and error.status_code < 500:
-        return _failure(Failure(error.status_code, "the console cannot take this request"))
-    if isinstance(error, Unreachable):
-        logger.warning("%s", error)
-        return _failure(Failure(503, "the database does not answer: try again in a moment"))
+@get("/sign-in", sync_to_thread=True)
+def _sign_in_form(
+    ledger: NamedDependency[Ledger],
+    request: AnyRequest,
+    token: FromQuery[str] = "",
+    next: FromQuery[str] = "",
+) -> Html:
+    return signing.sign_in(ledger, request, token, next) if token else signing.form(next)
+
+
+@post("/sign-in", request_max_body_size=MAX_FORM_BYTES)
+async def _sign_in(ledger: NamedDependency[Ledger], request: AnyRequest) -> Html:
+    fields = dict(parse_qsl((await request.body()).decode(errors="replace")))
+    secret, onward = fields.get("token", ""), fields.get("next", "")
+    return await sync_to_thread(signing.sign_in, ledger, request, secret, onward)
+
+
+@post("/sign-out")
+async def _sign_out(request: AnyRequest) -> Html:
+    return signing.sign_out(request)
+
+
+@get(["/sign-out", "/{rest:path}"])
+async def _no_such_page() -> Html:
+    raise Failure(404, "the console has no page at this address")
+
+
+def _failure_of(request: AnyRequest, error: Exception) -> Failure:
+    """A fault's cause goes to the log only: it may name the database."""
+    match error:
+        case Failure():
+            return error
+        case ClientException(status_code=400):
+            return Failure(400, f"in this address, {parameters.complaint(request, error)}")
+        case HTTPException(status_code=status) if status < 500:
+            return Failure(status, "the console cannot take this request")
+        case Refused() if "user" in request.scope:
+            return Failure(404, str(error))
+        case Unreachable():
+            logger.warning("%s", error)
+            return Failure(503, "the database does not answer: try again in a moment")
     logger.error("%s %r failed", request.method, request.scope["path"], exc_info=error)
-    return _failure(Failure(500, "this is a fault in kwhbank, and the service's log has the cause"))
+    return Failure(500, "this is a fault in kwhbank, and the service's log has the cause")

@@ -1,27 +1,33 @@
-"""Signing in and out. The cookie holds the token itself, so revoking it ends every visit."""
+"""Signing in and out. The cookie holds the token itself, so revoking it signs its holder out."""
 
 import re
-from typing import Any
 
-from litestar import Request, Response
+from litestar import Response
 from litestar.datastructures import Cookie
 
 from kwhbank.console.links import ROOT, link
 from kwhbank.console.rendering import page, redirect
 from kwhbank.ledger import Ledger
+from kwhbank.parameters import AnyConnection, AnyRequest
 from kwhbank.store import tokens
 from kwhbank.store.tokens import Caller
 
 COOKIE = "kwhbank_token"
 READERS = ("auditor", "billing")
-AnyRequest = Request[Any, Any, Any]
 _OWN_ADDRESS = re.compile(ROOT + r"(/[a-z]+)?(\?[!-~]*)?")
 
 
-def caller_of(ledger: Ledger, request: AnyRequest) -> Caller | None:
+def caller_of(ledger: Ledger, request: AnyConnection) -> Caller | None:
     scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
     secret = bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
     return tokens.authenticate(ledger, secret)
+
+
+def ask_to_sign_in(request: AnyRequest) -> Response[str]:
+    """The form leads back to the page that was asked for."""
+    name = request.scope["path"].removeprefix(ROOT).strip("/")
+    onward = link(name, **dict(request.query_params.items())) if name else None
+    return redirect(link("sign-in", next=onward))
 
 
 def form(onward: str, problem: str | None = None, status: int = 200) -> Response[str]:
