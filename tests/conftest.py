@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, settings
 from kwhbank.ledger import Ledger
 from tests.support import postgres
 from tests.support.command import Command
+from tests.support.faults import play as play
 
 settings.register_profile(
     "seeded",

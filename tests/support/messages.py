@@ -79,3 +79,8 @@ def generated(period, kwh, facility="F", **data):
 def retraction(of, reason="sent in error"):
     data = {"source": of["source"], "id": of["id"], "reason": reason}
     return message("message.retracted", of["subject"], data)
+
+
+def approval(of, reason="checked against the meter"):
+    data = {"source": of["source"], "id": of["id"], "reason": reason}
+    return message("message.approved", of["subject"], data)
