@@ -1,37 +1,21 @@
 """Line an account's reads up into billing periods, and hold those that fit none."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
-from decimal import Decimal
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.meters import MeterInstallation, ServicePoint
 from kwhbank_domain.account.terms import Terms
+from kwhbank_domain.account.usage import Read, Usage, time_of_use_mismatches, usage_of
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold
 from kwhbank_domain.outcomes import Hold
-from kwhbank_domain.tariff.rates import UNTIMED, Rate
 from kwhbank_domain.tariff.reference import Reference
-from kwhbank_domain.units import DAY, Value, apportion, plain, to_wh
+from kwhbank_domain.units import Value
 
 FULL_PERIOD_DAYS = 28  # an old meter's last read of this length ends the period at the swap
 
-Read = tuple[f.MeterRead, f.Message]
 Reads = dict[tuple[str, date], Read]  # by meter and start
-
-
-class Usage(Value, frozen=True):
-    """What one metered point did in a period. Flows are in Wh, by time-of-use period."""
-
-    meter: str
-    schedule: str
-    rate: Rate | None
-    reads: tuple[f.Ref, ...]
-    delivered: dict[str, int]
-    received: dict[str, int]
-    produced_wh: int | None
-    demand_kw: Decimal | None
-    estimated: bool
 
 
 class Period(Value, frozen=True):
@@ -60,9 +44,9 @@ def line_up(
         found, missing = _reads_of(terms.points, reads, start, end)
         if missing:
             break
-        usages = [_usage(point, own, end, reference) for point, own in found]
+        usages = [usage_of(point, own, end, reference) for point, own in found]
         for usage, (_, own) in zip(usages, found, strict=True):
-            holds.extend(_mismatches(usage, own))
+            holds.extend(time_of_use_mismatches(usage, own))
         if holds:
             missing = f"a read from {start} that matches its rate schedule"
             break
@@ -122,61 +106,6 @@ def _reads_of(
         if own:
             found.append((point, own))
     return found, ""
-
-
-def _usage(point: ServicePoint, own: list[Read], end: date, reference: Reference) -> Usage:
-    delivered: dict[str, int] = {}
-    received: dict[str, int] = {}
-    produced_wh = demand_kw = None
-    estimated = False
-    for read, _ in own:
-        for period, wh in _by_period(read, "delivered_kwh"):
-            delivered[period] = delivered.get(period, 0) + wh
-        for period, wh in _by_period(read, "received_kwh"):
-            received[period] = received.get(period, 0) + wh
-        if read.produced_kwh is not None:
-            produced_wh = (produced_wh or 0) + to_wh(read.produced_kwh)
-        if read.demand_kw is not None:
-            demand_kw = plain(max(read.demand_kw, demand_kw or f.ZERO))
-        estimated |= read.estimated
-    last_day = end - DAY
-    schedule = point.schedule(last_day)
-    return Usage(
-        own[-1][0].meter,
-        schedule,
-        reference.rate(schedule, last_day),
-        tuple([message.ref for _, message in own]),
-        delivered,
-        received,
-        produced_wh,
-        demand_kw,
-        estimated,
-    )
-
-
-def _by_period(read: f.MeterRead, field: str) -> list[tuple[str, int]]:
-    total_wh = to_wh(getattr(read, field))
-    if not read.time_of_use:
-        return [(UNTIMED, total_wh)]
-    periods = sorted(read.time_of_use)
-    parts = [getattr(read.time_of_use[period], field) for period in periods]
-    rounded = [to_wh(part) for part in parts]
-    if sum(rounded) != total_wh:  # parts finer than a Wh must still add up to the total
-        rounded = apportion(total_wh, [to_wh(part.scaleb(24)) for part in parts])
-    return list(zip(periods, rounded, strict=True))
-
-
-def _mismatches(usage: Usage, own: list[Read]) -> Iterator[Hold]:
-    if usage.rate is None:
-        return
-    for read, message in own:
-        has, needs = read.time_of_use or {}, usage.rate.time_of_use
-        if (has or needs) and has.keys() != needs.keys():
-            detail = (
-                f"the read's time-of-use periods ({', '.join(sorted(has)) or 'none'}) are not "
-                f"those of rate schedule {usage.schedule} ({', '.join(needs) or 'none'})"
-            )
-            yield hold(message, Code.TIME_OF_USE_MISMATCH, detail)
 
 
 def _held(read: f.MeterRead, message: f.Message, terms: Terms, through: date, missing: str) -> Hold:

@@ -1,25 +1,16 @@
-"""The one step that settles a billing period from the books before it."""
+"""Settle a billing period from the books before it: netting, overflow, charges and credit."""
 
 from collections.abc import Sequence
 
-from kwhbank_domain.account.periods import Period, Usage
-from kwhbank_domain.account.settlement import charges, netting
-from kwhbank_domain.account.settlement.quotes import quote, value
+from kwhbank_domain.account.periods import Period
+from kwhbank_domain.account.settlement.charges import charges_for
+from kwhbank_domain.account.settlement.credit import apply_credit, earnings_from
+from kwhbank_domain.account.settlement.netting import Bank, net, opening_bank, timed_part
+from kwhbank_domain.account.settlement.overflow import overflow_of
 from kwhbank_domain.account.terms import Terms
-from kwhbank_domain.outcomes import (
-    Adjustment,
-    Allocation,
-    Books,
-    MeterBill,
-    Payment,
-    Quote,
-    Sale,
-    Statement,
-)
-from kwhbank_domain.tariff.rates import UNTIMED
+from kwhbank_domain.outcomes import Adjustment, Allocation, Books, MeterBill, Statement
 from kwhbank_domain.tariff.reference import Reference
-from kwhbank_domain.tariff.rules import Tariff
-from kwhbank_domain.units import DAY, charge, known_sum, to_wh
+from kwhbank_domain.units import DAY, known_sum
 
 
 def settle(
@@ -35,142 +26,91 @@ def settle(
     tariff, profile = version.tariff, terms.profile(period.start)
 
     # The kWh, which settle whether or not the prices are known.
-    opening = _adjusted(netting.carried_into(netting.bank_of(books), usages), adjustments)
-    opening_wh = sum(opening.values())
+    opening = opening_bank(books, usages, adjustments)
     allocated_wh = sum([allocation.wh for allocation in allocations])
-    netted = netting.net(tariff.netting.method, usages, opening, allocated_wh)
-    moves = [wh - opening.get(name, 0) for name, wh in netted.bank.items()]
-    bank, cap_wh, overflow_wh = netted.bank, None, 0
-    if tariff.cap and profile.average_annual_kwh is not None:
-        cap_wh = to_wh(profile.average_annual_kwh * tariff.cap.percent / 100)
-        overflow_wh = max(0, sum(bank.values()) - cap_wh)
-        bank = netting.withdrawn(bank, overflow_wh)
+    netted = net(tariff.netting, usages, opening, allocated_wh)
+    overflow = overflow_of(netted.bank, period.end, tariff, profile, terms, reference)
 
-    # The charges.
-    meters = tuple(map(charges.bill_meter, usages, netted.billed))
-    awaiting = [f"rate/{usage.schedule}" for usage in usages if usage.rate is None]
-    delivered_wh, received_wh, billed_wh, *priced = _totals(meters)
-    energy, offset, fixed = (None, None, None) if awaiting else priced
-    resa, surcharge, awaited = charges.resa(
-        tariff.resa, profile.system, usages, energy, last_day, reference
+    # The money.
+    charges = charges_for(
+        usages, netted.billed, allocations, tariff, profile.system, last_day, reference
     )
-    awaiting += awaited
-    delivery = known_sum(*[allocation.delivery_cents for allocation in allocations])
-    if delivery is None:
-        unpriced = (each for each in allocations if each.delivery_cents is None)
-        awaiting += [f"delivery_usd_per_kwh of facility/{each.facility}" for each in unpriced]
-    total = known_sum(energy, fixed, delivery, resa)
+    earnings = earnings_from(netted.sold, usages, tariff, terms, last_day, reference)
+    credit = apply_credit(known_sum(books.credit_cents, earnings.cents), tariff, charges)
+    awaiting = tuple(dict.fromkeys(books.awaiting + charges.awaiting + earnings.awaiting))
 
-    # What the utility buys, and the money credit.
-    quoted = payment = None
-    selling = tariff.netting.method == "sale"
-    if overflow_wh or (selling and received_wh):
-        quoted = quote(tariff, terms, reference, last_day, last_day)
-    if quoted and tariff.cap:
-        cents, awaited = value(overflow_wh, quoted)
-        due_on = tariff.due_on("overflow", period.end)
-        payment = Payment("overflow", period.end, overflow_wh, cents, due_on, awaited)
-    sales = _sales(netted.sold, usages, quoted if selling else None)
-    earned = known_sum(*[sale.cents for sale in sales])
-    if earned is None and quoted and selling:
-        awaiting.append(quoted.name)
-    available = known_sum(books.credit_cents, earned)
-    applied = _applied(available, tariff, meters, energy, total)
-    credit = None if available is None or applied is None else available - applied
-    awaited = tuple(dict.fromkeys([*books.awaiting, *awaiting]))
-
-    sold_wh = sum(netted.sold.values())
+    opening_wh = sum(opening.values())
+    delivered_wh, received_wh, billed_wh = _metered_wh(charges.meters)
+    banked_wh, drawn_wh = _banked_and_drawn_wh(opening, netted.bank)
+    paid_for_wh = overflow.wh + sum(netted.sold.values())
     return Statement(
         start=period.start,
         end=period.end,
         tariff=tariff.id,
         tariff_version=version.version,
-        meters=meters,
+        meters=charges.meters,
         books=Books(
-            period.end,
-            books.next_cutoff,
-            period.start,
-            sum(bank.values()),
-            netting.timed_part(bank),
-            credit,
-            books.surplus_wh + received_wh + allocated_wh - delivered_wh - overflow_wh - sold_wh,
-            books.forfeited_wh,
-            awaited if credit is None else (),
+            through=period.end,
+            next_cutoff=books.next_cutoff,
+            last_start=period.start,
+            bank_wh=sum(overflow.bank.values()),
+            timed_wh=timed_part(overflow.bank),
+            credit_cents=credit.closing_cents,
+            surplus_wh=books.surplus_wh + received_wh + allocated_wh - delivered_wh - paid_for_wh,
+            forfeited_wh=books.forfeited_wh,
+            awaiting=awaiting if credit.closing_cents is None else (),
         ),
         delivered_wh=delivered_wh,
         received_wh=received_wh,
         allocated_wh=allocated_wh,
         adjusted_wh=opening_wh - books.bank_wh,
         opening_bank_wh=opening_wh,
-        banked_wh=sum([move for move in moves if move > 0]),
-        drawn_wh=-sum([move for move in moves if move < 0]),
-        overflow_wh=overflow_wh,
+        banked_wh=banked_wh,
+        drawn_wh=drawn_wh,
+        overflow_wh=overflow.wh,
         billed_wh=billed_wh,
-        energy_cents=energy,
-        offset_cents=offset,
-        fixed_cents=fixed,
-        delivery_cents=delivery,
-        resa_cents=resa,
-        charges_cents=total,
+        energy_cents=charges.energy_cents,
+        offset_cents=charges.offset_cents,
+        fixed_cents=charges.fixed_cents,
+        delivery_cents=charges.delivery_cents,
+        resa_cents=charges.resa_cents,
+        charges_cents=charges.total_cents,
         opening_credit_cents=books.credit_cents,
-        credit_earned_cents=earned,
-        credit_applied_cents=applied,
-        due_cents=None if total is None or applied is None else total - applied,
-        awaiting=awaited,
-        opening_timed_wh=netting.timed_part(opening),
+        credit_earned_cents=earnings.cents,
+        credit_applied_cents=credit.applied_cents,
+        due_cents=_amount_due(charges.total_cents, credit.applied_cents),
+        awaiting=awaiting,
+        opening_timed_wh=timed_part(opening),
         allocations=allocations,
         adjustments=adjustments,
-        sales=sales,
-        resa=surcharge,
-        cap_wh=cap_wh,
-        quote=quoted,
-        payment=payment,
+        sales=earnings.sales,
+        resa=charges.resa,
+        cap_wh=overflow.cap_wh,
+        quote=overflow.quote or earnings.quote,
+        payment=overflow.payment,
     )
 
 
-def _adjusted(bank: netting.Bank, adjustments: Sequence[Adjustment]) -> netting.Bank:
-    """Adjustments enter together, so that their order cannot matter. The bank stops at zero."""
-    if not adjustments:
-        return bank
-    wh = sum([adjustment.wh for adjustment in adjustments])
-    return netting.withdrawn(bank, -wh) if wh < 0 else bank | {UNTIMED: bank[UNTIMED] + wh}
+def _metered_wh(meters: Sequence[MeterBill]) -> tuple[int, int, int]:
+    delivered = received = billed = 0
+    for meter in meters:
+        delivered += meter.delivered_wh
+        received += meter.received_wh
+        billed += meter.billed_wh
+    return delivered, received, billed
 
 
-def _totals(meters: Sequence[MeterBill]) -> list[int]:
-    columns = [
-        (m.delivered_wh, m.received_wh, m.billed_wh, m.energy_cents, m.offset_cents, m.fixed_cents)
-        for m in meters
-    ]
-    return list(columns[0] if len(columns) == 1 else map(sum, zip(*columns, strict=True)))
+def _banked_and_drawn_wh(opening: Bank, closing: Bank) -> tuple[int, int]:
+    """One time-of-use period may bank kWh while another draws on its own."""
+    banked = drawn = 0
+    for period, wh in closing.items():
+        moved = wh - opening.get(period, 0)
+        if moved > 0:
+            banked += moved
+        else:
+            drawn -= moved
+    return banked, drawn
 
 
-def _sales(sold: dict[str, int], usages: Sequence[Usage], quoted: Quote | None) -> tuple[Sale, ...]:
-    """Value what is sold at the quoted price, or else at its period's energy rate."""
-    sales = []
-    for period, wh in sold.items():
-        if wh:
-            if quoted:
-                price = quoted.usd_per_kwh
-            else:
-                rate = next(usage.rate for usage in usages if usage.received.get(period))
-                price = rate.usd_per_kwh(period) if rate else None
-            sales.append(Sale(wh, price, None if price is None else charge(wh, price), period))
-    return tuple(sales)
-
-
-def _applied(
-    available: int | None,
-    tariff: Tariff,
-    meters: Sequence[MeterBill],
-    energy: int | None,
-    total: int | None,
-) -> int | None:
-    if available == 0:
-        return 0
-    if tariff.credit and tariff.credit.offsets == "bill":
-        room = total
-    else:
-        room = None if energy is None else charges.credit_room(meters)
-    if room is not None and room <= 0:
-        return 0
-    return None if available is None or room is None else min(available, room)
+def _amount_due(charges_cents: int | None, applied_cents: int | None) -> int | None:
+    return None if charges_cents is None or applied_cents is None else charges_cents - applied_cents
