@@ -43,6 +43,7 @@ class Aggregate(Value, frozen=True):
     postings: dict[str, LatestPosting] = {}
     snapshot_date: date = field(default=date.min, name="floor")  # stored under that name
     base: Books | None = None  # an account's books through the snapshot date
+    last_read: f.Ref | None = None  # the read that ends on it, for a gap after it to name
 
     def outcomes(self) -> list[Outcome]:
         """The outcomes that are posted and not withdrawn."""

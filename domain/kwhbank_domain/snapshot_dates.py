@@ -20,6 +20,7 @@ from msgspec.structs import replace
 from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import PARKED, Aggregate
 from kwhbank_domain.messages import overlaps, precedence
+from kwhbank_domain.messages.gaps import read_that_ends
 from kwhbank_domain.outcomes import AccountStatus, FacilityOutput, Statement
 from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import DAY
@@ -55,6 +56,7 @@ def trimmed(state: Aggregate, at_most: date = date.max) -> Aggregate:
         postings={key: each for key, each in postings if each.outcome.relevant_until > last.end},
         snapshot_date=last.end,
         base=last.books if isinstance(last, Statement) else None,
+        last_read=read_that_ends(last, state.messages),
     )
 
 

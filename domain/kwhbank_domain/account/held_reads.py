@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.gaps import after_read
 from kwhbank_domain.messages.holds import listed, name
 from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.rules_version import FIRST_RULES
@@ -23,7 +24,10 @@ SET_BY: dict[Code, tuple[type[f.Data], ...]] = {
 
 
 def naming_terms(
-    holds: Sequence[Hold], messages: Sequence[f.Message], settled_through: date
+    holds: Sequence[Hold],
+    messages: Sequence[f.Message],
+    settled_through: date,
+    last_read: f.Ref | None,
 ) -> Iterator[Hold]:
     """Release 1's messages are not named, so that its holds stay as they were posted."""
     terms = [m for m in messages if isinstance(m.data, f.Term) and m.rules != FIRST_RULES]
@@ -34,7 +38,8 @@ def naming_terms(
         else:
             concerned = unsettled
         names = listed([f"{each.type} {name(each)}" for each in concerned])
-        yield replace(held, detail=f"{held.detail}; see also {names}") if names else held
+        detail = held.detail + (after_read(last_read) if held.code == Code.GAP else "")
+        yield replace(held, detail=f"{detail}; see also {names}" if names else detail)
 
 
 def _shapes_periods_from(fact: f.Fact) -> date:

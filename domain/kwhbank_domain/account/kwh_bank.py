@@ -1,6 +1,6 @@
 """An account's kWh bank: everything that follows from its facts, from some settled books on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account import bills, payments
@@ -15,7 +15,8 @@ from kwhbank_domain.account.status import opening_books, status_of
 from kwhbank_domain.account.terms import terms_of
 from kwhbank_domain.account.true_up_requests import requested_cutoffs, unmet_requests
 from kwhbank_domain.aggregate import Aggregate
-from kwhbank_domain.outcomes import Outcome
+from kwhbank_domain.messages.gaps import read_that_ends
+from kwhbank_domain.outcomes import Hold, Outcome, Statement
 from kwhbank_domain.tariff.reference import Reference
 
 NAME_A_RATE_SCHEDULE = (f.AccountOpened, f.MeterAdded, f.RateChanged)
@@ -51,11 +52,18 @@ class KwhBank(Aggregate, frozen=True):
             *payments.outcomes(standing, terms),
             *holds,
             *unmet_requests(standing, books, terms),
-            *(naming_terms(unfit, standing, books.through) if unfit else ()),
+            *(self._explained(unfit, standing, settlement) if unfit else ()),
             *read_warnings(standing, terms),
             *idle_terms(standing, terms),
             *(cut_off_adjustments(settlement.steps) if adjusted else ()),
         ]
+
+    def _explained(
+        self, unfit: Sequence[Hold], standing: Sequence[f.Message], settlement: Settlement
+    ) -> Iterator[Hold]:
+        statements = [step for step in settlement.steps if isinstance(step, Statement)]
+        last_read = read_that_ends(statements[-1], standing) if statements else self.last_read
+        return naming_terms(unfit, standing, settlement.books.through, last_read)
 
     def uses(self, reference: Reference) -> set[str]:
         subjects = set()

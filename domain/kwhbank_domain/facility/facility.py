@@ -42,7 +42,8 @@ class Facility(Aggregate, frozen=True):
             *share_sets,
             *allocations.outcomes(self.snapshot_date),
             *not_offered,
-            *warnings.read_warnings(allocations, self.snapshot_date),
+            *warnings.gaps(allocations, self.snapshot_date, self.last_read),
+            *warnings.read_warnings(allocations),
             *warnings.idle_waivers(standing),
             *unused_delivery_charge(registered, facility, offered.delivery),
         ]

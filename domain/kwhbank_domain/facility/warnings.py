@@ -6,19 +6,30 @@ from datetime import date
 from kwhbank_domain import facts as f
 from kwhbank_domain.facility.off_site_allocations import OffSiteAllocations
 from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.gaps import after_read
 from kwhbank_domain.messages.holds import no_effect, warn
 from kwhbank_domain.messages.plausibility import beyond_capacity, over_a_year
 from kwhbank_domain.outcomes import MessageWarning
+from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import plain
 
 
-def read_warnings(allocations: OffSiteAllocations, snapshot_date: date) -> Iterator[MessageWarning]:
-    facility, read_through = allocations.facility, snapshot_date
+def gaps(
+    allocations: OffSiteAllocations, read_through: date, last_read: f.Ref | None
+) -> Iterator[MessageWarning]:
+    """`read_through` and `last_read` say where the reads before these ended."""
     for read, message in allocations.reads:
         if date.min < read_through < read.start:
             detail = f"the days before it, {read_through} to {read.start}, have no facility.read"
-            yield warn(message, Code.FACILITY_GAP, detail)
-        read_through = max(read_through, read.end)
+            yield warn(message, Code.FACILITY_GAP, detail + after_read(last_read))
+        if read.end > read_through:
+            read_through = read.end
+            last_read = None if message.rules == FIRST_RULES else message.ref
+
+
+def read_warnings(allocations: OffSiteAllocations) -> Iterator[MessageWarning]:
+    facility = allocations.facility
+    for read, message in allocations.reads:
         yield from beyond_capacity(message, read, {"generated": read.generated_kwh}, facility.kw)
         yield from over_a_year(message, read)
         if (short := read.consumed_kwh - read.generated_kwh) > 0:

@@ -1,0 +1,97 @@
+"""A careless clerk, who makes one mistake in a random utility's messages for one subject.
+
+The mistakes are those that the ledger can know for mistakes. So the clerk leaves alone each
+meter's first and latest read, whose outer dates nothing contradicts.
+"""
+
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+
+READS = ("meter.read", "facility.read")
+MULTIPLIER = 40
+
+
+def mistake(rng, messages, subject):
+    """A wrong message, and the right one that it was sent in place of, if any."""
+    own = [each for each in messages if each["subject"] == subject]
+    kinds = [shifted_date, wrong_year, repeated_opening, stray_multiplier, future_time]
+    rng.shuffle(kinds)
+    wrong, right = next(filter(None, (kind(rng, own) for kind in kinds)))
+    if wrong["time"] != right["time"] or rng.random() < 0.5:
+        return wrong, right if wrong["id"] == right["id"] else None
+    later = datetime.fromisoformat(right["time"]) + timedelta(hours=rng.choice([1, 2000]))
+    return wrong | {"id": f"{right['id']}-again", "time": later.isoformat()}, None
+
+
+def with_mistakes(messages, mistakes):
+    replaced = [right for _, right in mistakes]
+    return [each for each in messages if each not in replaced] + [wrong for wrong, _ in mistakes]
+
+
+def names(exception_id, detail, message):
+    """Whether an exception is on a message, or speaks of it."""
+    return exception_id == message["id"] or f" {message['id']} from {message['source']}" in detail
+
+
+def shifted_date(rng, own):
+    days = timedelta(rng.choice([-5, -2, -1, 1, 2, 5]))
+    return _redated(rng, own, lambda day: day + days)
+
+
+def wrong_year(rng, own):
+    years = timedelta(rng.choice([-365, 365]))
+    return _redated(rng, own, lambda day: day + years)
+
+
+def repeated_opening(rng, own):
+    openings = [each for each in own if each["type"] == "account.opened"]
+    if not (openings and (reads := _inner_reads(own))):
+        return None
+    read = rng.choice(reads)
+    again = _changed(openings[0], start=read["data"]["start"])
+    return again | {"id": f"{again['id']}-again", "time": read["time"]}, openings[0]
+
+
+def stray_multiplier(rng, own):
+    """On a read that shows at least a thirtieth of full power, as any working system's does."""
+    systems = [each["data"].get("system") or each["data"] for each in own]
+    kw = max((Decimal(each["kw"]) for each in systems if "kw" in each), default=None)
+    for read in rng.sample(reads := _inner_reads(own), len(reads)) if kw else ():
+        data = read["data"]
+        field = "generated_kwh" if "generated_kwh" in data else "received_kwh"
+        hours = 24 * (date.fromisoformat(data["end"]) - date.fromisoformat(data["start"])).days
+        if "time_of_use" not in data and Decimal(data[field]) * 30 >= kw * hours:
+            return _changed(read, **{field: str(Decimal(data[field]) * MULTIPLIER)}), read
+    return None
+
+
+def future_time(rng, own):
+    right = rng.choice([each for each in own if each["type"] != "message.retracted"])
+    return right | {"time": "2152" + right["time"][4:]}, right
+
+
+def _redated(rng, own, move):
+    if not (reads := _inner_reads(own)):
+        return None
+    right, field = rng.choice(reads), rng.choice(["start", "end"])
+    wrong = _changed(right, **{field: str(move(date.fromisoformat(right["data"][field])))})
+    return (wrong, right) if wrong["data"]["start"] < wrong["data"]["end"] else None
+
+
+def _inner_reads(own):
+    reads = [each for each in own if each["type"] in READS]
+    edges = {
+        (each["data"].get("meter"), edge, each["data"][edge])
+        for each in reads
+        for edge in ("start", "end")
+    }
+    return [
+        each
+        for each in reads
+        if (each["data"].get("meter"), "end", each["data"]["start"]) in edges
+        and (each["data"].get("meter"), "start", each["data"]["end"]) in edges
+    ]
+
+
+def _changed(message, **data):
+    return message | {"data": message["data"] | data}
