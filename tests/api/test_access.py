@@ -11,13 +11,13 @@ from kwhbank.store import tokens
 from tests.api.support import ok, problem
 from tests.support.command import Command
 
-READERS = {"billing", "auditor"}
+READERS = {"billing", "auditor", "clerk"}
 LISTS = (
     "balances statements payments adjustments allocations reconciliations deadlines exceptions "
     "journal tariffs capacity"
 )
 ROLES = {
-    "/v1/messages": {"publisher"},
+    "/v1/messages": {"publisher", "clerk"},
     "/v1/accounts/{id}/balance": READERS,
     "/v1/accounts/{id}/statements": READERS,
     "/v1/accounts/{id}/payments": READERS,

@@ -160,4 +160,9 @@ ADVICE = {
     Code.UNKNOWN_FIELD: _RESEND,
     Code.TOO_LARGE: _RESEND,
     Code.TOO_DEEP: _RESEND,
+    Code.NOT_ALLOWED: Advice(
+        _NOT_RECORDED,
+        "If the message is right, send it again from the system that may send it. "
+        "`kwhbank tokens list` shows each token's sources and types.",
+    ),
 }

@@ -54,6 +54,7 @@ class Code(StrEnum):
     UNKNOWN_FIELD = "unknown_field"
     TOO_LARGE = "too_large"
     TOO_DEEP = "too_deep"
+    NOT_ALLOWED = "not_allowed"
 
 
 # The warnings under which nothing is payable on an account, or on a facility's accounts.

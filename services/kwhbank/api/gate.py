@@ -12,7 +12,7 @@ from kwhbank_projections.sql import Session
 
 REQUESTS_PER_MINUTE = 60_000
 _CHALLENGE = {"WWW-Authenticate": 'Bearer realm="kwhbank"'}
-_UNKNOWN = "the token is unknown or has been revoked"
+_UNKNOWN = "the token is unknown, revoked or expired"
 
 
 class Gate:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import IO, Annotated, Any
 
 from litestar import Controller, post
 from litestar.openapi import spec
@@ -16,11 +16,11 @@ from kwhbank.api.service import OnResults, service_of
 from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.contracts.shapes import Outcome, Receipt
 from kwhbank.errors import Conflict, Refused, Unreachable
-from kwhbank.ledger import Ledger, ingestion
+from kwhbank.ledger import Ledger, ingestion, permissions
 from kwhbank.ledger.batch import Result
 from kwhbank.parameters import AnyRequest, about
 from kwhbank.store.schema import PROJECTIONS, counter
-from kwhbank.store.tokens import Caller
+from kwhbank.store.tokens import SENDERS, Caller
 
 WAIT_SECONDS = 30
 EXAMPLE = {
@@ -58,7 +58,7 @@ class _Post(spec.Operation):
 
 
 class Messages(Controller):
-    security = open_to("publisher")
+    security = open_to(*SENDERS)
 
     @post(
         "/messages",
@@ -74,7 +74,7 @@ class Messages(Controller):
         service, caller = service_of(request), request.user
         ledger, threads = service.ledger, service.threads
         async with bodies.received(request) as body, service.turn_to_post:
-            sent = await threads.posts.run(bodies.submissions, request, body, caller.name)
+            sent = await threads.posts.run(_allowed, ledger, request, body)
             if dry_run:
                 return await threads.posts.run(_try_out, ledger, sent, caller)
             receipt = await threads.posts.run(_record, ledger, sent, caller, service.on_results)
@@ -87,13 +87,15 @@ class Messages(Controller):
         return receipt
 
 
-def _sender(caller: Caller) -> str:
-    return f"token:{caller.name}"
+def _allowed(ledger: Ledger, request: AnyRequest, body: IO[bytes]) -> list[Submission]:
+    caller: Caller = request.user
+    sent = bodies.submissions(request, body, caller.sender.removeprefix("token:"))
+    return permissions.enforce(ledger, sent, caller.limits)
 
 
 def _try_out(ledger: Ledger, submissions: Sequence[Submission], caller: Caller) -> Receipt:
     """As one batch, so that each message is judged with the others in place."""
-    tried = ledger.record(submissions, _sender(caller), dry_run=True)
+    tried = ledger.record(submissions, caller.sender, dry_run=True)
     return Receipt(list(map(_outcome, tried.results)), tried.position, False, dry_run=True)
 
 
@@ -103,7 +105,7 @@ def _record(
     outcomes: list[Outcome] = []
     batches = list(ingestion.batches(submissions)) or [[]]
     for batch in batches:
-        stored = ledger.record(batch, _sender(caller))
+        stored = ledger.record(batch, caller.sender)
         on_results(stored.results)
         outcomes += map(_outcome, stored.results)
         if batch is not batches[-1] and not stored.topics.isdisjoint(followers.PROPAGATED):

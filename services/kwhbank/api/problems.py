@@ -17,7 +17,7 @@ RETRY_SOON = {"Retry-After": "1"}
 # Each code's status and meaning. Programs go by the code; the detail is for people.
 CODES = {
     "bad_request": (400, "A parameter or the body cannot be read."),
-    "unauthorized": (401, "The token is missing, unknown or revoked."),
+    "unauthorized": (401, "The token is missing, unknown, revoked or expired."),
     "forbidden": (403, "The token lacks the role."),
     "not_found": (404, "There is no such route, account, tariff, period or payment."),
     "method_not_allowed": (405, "The route takes another method."),

@@ -18,6 +18,7 @@ from kwhbank.api.responses import one, page_of
 from kwhbank.contracts import shapes
 from kwhbank.explain import Explanation
 from kwhbank.parameters import Dated, Day, Text, about
+from kwhbank.store.tokens import READERS
 from kwhbank_projections import reports
 
 Reading = NamedDependency[Reader]
@@ -44,7 +45,7 @@ class Reads(Controller):
 
 class Accounts(Reads):
     path = "/accounts/{id:str}"
-    security = open_to("billing", "auditor")
+    security = open_to(*READERS)
 
     @get("/balance", responses=one(reports.BALANCES.shape))
     async def account_balance(self, id: AccountId, reader: Reading, when: Dated) -> Answer:
@@ -92,7 +93,7 @@ class Audit(Reads):
 
 
 class Reports(Reads):
-    security = open_to("billing", "auditor")
+    security = open_to(*READERS)
 
     @get("/balances", responses=page_of(reports.BALANCES.shape))
     async def balances(

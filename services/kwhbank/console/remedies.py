@@ -40,4 +40,5 @@ REMEDIES = {
     "unknown_field": _RESEND,
     "too_large": _RESEND,
     "too_deep": _RESEND,
+    "not_allowed": "If it is right, send it again from the system that may send it.",
 }

@@ -27,10 +27,10 @@ from kwhbank.console import (
 )
 from kwhbank.console.links import ROOT
 from kwhbank.console.page_requests import Failure, Html, PageRequest
-from kwhbank.console.signing import READERS
 from kwhbank.errors import Refused, Unreachable
 from kwhbank.ledger import Ledger
 from kwhbank.parameters import AnyConnection, AnyRequest
+from kwhbank.store.tokens import READERS
 
 MAX_FORM_BYTES = 16 * 1024
 PAGES = (

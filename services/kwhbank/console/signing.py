@@ -10,10 +10,9 @@ from kwhbank.console.rendering import page, redirect
 from kwhbank.ledger import Ledger
 from kwhbank.parameters import AnyConnection, AnyRequest
 from kwhbank.store import tokens
-from kwhbank.store.tokens import Caller
+from kwhbank.store.tokens import READERS, Caller
 
 COOKIE = "kwhbank_token"
-READERS = ("auditor", "billing")
 _OWN_ADDRESS = re.compile(ROOT + r"(/[a-z]+)?(\?[!-~]*)?")
 
 
@@ -38,9 +37,9 @@ def sign_in(ledger: Ledger, request: AnyRequest, secret: str, onward: str) -> Re
     """The redirect takes the token out of the address bar, and only ever leads to the console."""
     secret = secret.strip()
     if (caller := tokens.authenticate(ledger, secret)) is None:
-        return form(onward, "That token is unknown or has been revoked.", 401)
+        return form(onward, "That token is unknown, revoked or expired.", 401)
     if not caller.may(*READERS):
-        return form(onward, "That token has neither the auditor role nor the billing role.", 403)
+        return form(onward, f"That token needs the role {' or '.join(READERS)}.", 403)
     return redirect(onward if _OWN_ADDRESS.fullmatch(onward) else ROOT, _cookie(request, secret))
 
 

@@ -42,7 +42,8 @@ class _CloudEvent(msgspec.Struct, gc=False):
     time: datetime
     type: str
     subject: str
-    data: msgspec.Raw
+    data: msgspec.Raw = msgspec.Raw()
+    data_base64: bytes | None = None
 
 
 class _Fault(Exception):
@@ -66,7 +67,7 @@ def decode(raw: bytes, place: str) -> Submission:
 
 
 def reject(raw: bytes, place: str, code: str, detail: str) -> Rejected:
-    named = {} if code in ("too_large", "too_deep") else _named(raw)
+    named = {} if code == "too_large" or too_deep(raw) else _named(raw)
     return Rejected(
         printable(place), code, printable(detail[:MAX_DETAIL]), raw[:KEPT_BYTES], len(raw), **named
     )
@@ -103,10 +104,23 @@ def too_deep(raw: bytes, most: int = MAX_DEPTH) -> bool:
 
 
 def _message(raw: bytes) -> f.Message:
+    event = _envelope_of(raw)
+    try:
+        data: Any = _data[event.type](_data_of(event))
+    except (msgspec.DecodeError, ArithmeticError) as error:
+        raise _invalid(error, "data", TYPES[event.type]) from None
+    message = f.Message(event.source, event.id, event.time.astimezone(UTC), event.subject, data)
+    try:
+        validate(message)
+    except Invalid as error:
+        raise _Fault("invalid", str(error)) from None
+    return message
+
+
+def _envelope_of(raw: bytes) -> _CloudEvent:
     if len(raw) > MAX_BYTES:
         raise _Fault("too_large", f"a message may have at most {MAX_BYTES:,} bytes")
-    if too_deep(raw):
-        raise _Fault("too_deep", f"JSON may be nested at most {MAX_DEPTH} deep")
+    _check_depth(raw)
     if raw.startswith(b"["):
         raise _Fault("invalid", "a message is an object, not an array: write one to a line")
     _check_json(raw)
@@ -125,16 +139,28 @@ def _message(raw: bytes) -> f.Message:
         raise _Fault("invalid", "time needs its offset from UTC, such as Z or -07:00")
     if not FIRST_YEAR <= event.time.year <= LAST_YEAR:
         raise _Fault("invalid", f"time must be in the years {FIRST_YEAR} to {LAST_YEAR}")
+    return event
+
+
+def _data_of(event: _CloudEvent) -> bytes | msgspec.Raw:
+    """CloudEvents' SDKs write `data_base64` when they are handed the data as bytes."""
+    if event.data_base64 is None:
+        if not event.data:
+            raise _Fault("invalid", "data is missing")
+        return event.data
+    if event.data and bytes(event.data) != b"null":
+        raise _Fault("invalid", "a message has data or data_base64, not both")
+    _check_depth(event.data_base64)
     try:
-        data: Any = _data[event.type](event.data)
-    except (msgspec.DecodeError, ArithmeticError) as error:
-        raise _invalid(error, "data", TYPES[event.type]) from None
-    message = f.Message(event.source, event.id, event.time.astimezone(UTC), event.subject, data)
-    try:
-        validate(message)
-    except Invalid as error:
-        raise _Fault("invalid", str(error)) from None
-    return message
+        _check_json(event.data_base64)
+    except _Fault as fault:
+        raise _Fault(fault.code, f"data_base64: {fault.detail}") from None
+    return event.data_base64
+
+
+def _check_depth(raw: bytes) -> None:
+    if too_deep(raw):
+        raise _Fault("too_deep", f"JSON may be nested at most {MAX_DEPTH} deep")
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> None:
