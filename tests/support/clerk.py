@@ -1,7 +1,8 @@
 """A careless clerk, who makes one mistake in a random utility's messages for one subject.
 
 The mistakes are those that the ledger can know for mistakes. So the clerk leaves alone each
-meter's first and latest read, whose outer dates nothing contradicts.
+meter's first and latest read, whose outer dates nothing contradicts, and the reads whose dates
+the utility goes on to move anyway.
 """
 
 from datetime import date, datetime, timedelta
@@ -90,7 +91,15 @@ def _inner_reads(own):
         for each in reads
         if (each["data"].get("meter"), "end", each["data"]["start"]) in edges
         and (each["data"].get("meter"), "start", each["data"]["end"]) in edges
+        and not any(_is_redating(other["data"], each["data"]) for other in reads)
     ]
+
+
+def _is_redating(one, other):
+    overlaps = one["start"] <= other["end"] and other["start"] <= one["end"]
+    follows_on = one["start"] == other["end"] or other["start"] == one["end"]
+    same_days = (one["start"], one["end"]) == (other["start"], other["end"])
+    return one.get("meter") == other.get("meter") and overlaps and not (follows_on or same_days)
 
 
 def _changed(message, **data):

@@ -63,7 +63,7 @@ class KwhBank(Aggregate, frozen=True):
     ) -> Iterator[Hold]:
         statements = [step for step in settlement.steps if isinstance(step, Statement)]
         last_read = read_that_ends(statements[-1], standing) if statements else self.last_read
-        return naming_terms(unfit, standing, settlement.books.through, last_read)
+        return naming_terms(unfit, standing, bool(statements or self.base), last_read)
 
     def uses(self, reference: Reference) -> set[str]:
         subjects = set()

@@ -119,6 +119,7 @@ class _Contest:
         self._ruling, self._neighbours = ruling, neighbours
         self._standing: list[Span] = []
         self._waiting: list[Span] = []  # oldest first
+        self._unread: dict[f.Ref, tuple[date, date]] = {}  # see `_unread_days`
         self._actuals: list[Span] = []  # that have stood, even if they no longer do
 
     def run(self, cluster: Sequence[Span]) -> None:
@@ -169,6 +170,8 @@ class _Contest:
         """Of two waiting ranges with the same dates, the better replaces the other."""
         twin = next((each for each in self._waiting if each.same_days(span)), None)
         self._waiting.append(span)
+        if unread := _unread_days(span, self._met([span])):
+            self._unread[span.message.ref] = unread
         if twin:
             loser, winner = sorted([twin, span], key=lambda each: rank(each.message))
             self._remove(self._waiting, [loser], winner)
@@ -217,15 +220,23 @@ class _Contest:
 
     def _replace(self, old: Sequence[Span], new: Sequence[Span]) -> None:
         for span in new:
-            outranked = [
-                each
-                for each in self._waiting
-                if each.overlaps(span) and rank(each.message) < rank(span.message)
-            ]
-            self._remove(self._waiting, outranked, span)
+            mended = [each for each in self._waiting if self._mends(span, each)]
+            self._remove(self._waiting, mended, span)
             self._remove(self._standing, [each for each in old if each.overlaps(span)], span)
         self._standing = sorted([*self._standing, *new], key=lambda each: each.start)
         self._actuals += [span for span in new if not is_estimate(span.message)]
+
+    def _mends(self, new: Span, held: Span) -> bool:
+        """Whether a range is the held one, sent again with better dates.
+
+        Overlapping is not enough: a read with the wrong year overlaps twelve other months, and a
+        correction to one of those must not take it off the list.
+        """
+        if rank(new.message) < rank(held.message):
+            return False
+        first, last = self._unread.get(held.message.ref, (date.min, date.max))
+        covers_its_own_days = new.start <= first and last <= new.end
+        return new.start == held.start or new.end == held.end or covers_its_own_days
 
     def _remove(self, spans: list[Span], losers: Sequence[Span], winner: Span) -> None:
         for loser in losers:
@@ -237,6 +248,13 @@ class _Contest:
         """The standing ranges that overlap some that follow on from each other."""
         start, end = chain[0].start, chain[-1].end
         return [each for each in self._standing if each.start < end and start < each.end]
+
+
+def _unread_days(span: Span, met: Sequence[Span]) -> tuple[date, date] | None:
+    """From the first to the last of a range's days that those it overlaps leave uncovered."""
+    edges = [span.start, *(day for each in met for day in (each.start, each.end)), span.end]
+    free = [(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True) if start < end]
+    return (free[0][0], free[-1][1]) if free else None
 
 
 def _follow_on(spans: Sequence[Span]) -> bool:
