@@ -62,14 +62,16 @@ class Swap:
         self._retired.append(name)
 
     def _hand_on_grants(self, name: str) -> None:
-        """Exactly those of the old one: default privileges must not undo a REVOKE."""
-        if name not in self._retired:
-            return
-        for role in {grant[0] for grant in self._rows(_GRANTS, name)}:
-            self._connection.execute(f"REVOKE ALL ON {name} FROM {role}")
+        """A name that is new to this release is open to the roles that can use the snapshots."""
+        model = "snapshots"
+        if name in self._retired:
+            model = RETIRED + name
+            for role in {grant[0] for grant in self._rows(_GRANTS, name)}:
+                # Default privileges must not give back what was revoked from the old one.
+                self._connection.execute(f"REVOKE ALL ON {name} FROM {role}")
         sql = "SELECT attname::text FROM pg_attribute WHERE attrelid = %s::regclass"
         columns = {column for (column,) in self._rows(sql, name)}
-        for role, privilege, grantable, column in self._rows(_GRANTS, RETIRED + name):
+        for role, privilege, grantable, column in self._rows(_GRANTS, model):
             if column is None or column in columns:
                 what = f"{privilege} ({column})" if column else privilege
                 option = "WITH GRANT OPTION" if grantable else ""
