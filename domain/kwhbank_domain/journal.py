@@ -7,6 +7,7 @@ from kwhbank_domain import outcomes as o
 from kwhbank_domain.units import Value
 
 Legs = dict[str, int]
+PAID_BOOKS = {"cash": "paid", "bill_credit": "bill_credit", "third_party": "third_party"}
 
 
 class Entry(Value, frozen=True):
@@ -27,7 +28,10 @@ def entry_of(outcome: o.Outcome | None) -> Entry:
         case o.AccountStatus(opening_bank_wh=wh, opening_credit_cents=cents):
             return Entry(_move(wh, "migrated", "bank"), _move(cents, "migrated", "credit"))
         case o.Remittance():
-            return Entry(cents=_move(outcome.cents, "owed", "paid"))
+            return _remittance(outcome)
+        case o.Bill():
+            waived = sum([line.waived_cents for line in outcome.lines])
+            return Entry(cents=_move(waived, "waived", "due"))
         case o.AllocationStatus():
             return Entry(_move(outcome.lapsed_wh, "allocated", "lapsed"))
         case o.Lapse():
@@ -49,6 +53,13 @@ def difference(before: o.Outcome | None, after: o.Outcome | None) -> Entry:
         return new
     old = entry_of(before)
     return Entry(_minus(new.wh, old.wh), _minus(new.cents, old.cents))
+
+
+def _remittance(remittance: o.Remittance) -> Entry:
+    if remittance.action == "written_off":
+        return Entry(cents=_move(remittance.cents, "written_off", "owed"))
+    cents = -remittance.cents if remittance.action == "returned" else remittance.cents
+    return Entry(cents=_move(cents, "owed", PAID_BOOKS[remittance.method]))
 
 
 def _statement(statement: o.Statement) -> Entry:

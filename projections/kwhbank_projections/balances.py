@@ -39,13 +39,11 @@ _VIEW = f"""
         coalesce(t.forfeited_wh, 0) AS forfeited_wh,
         (SELECT CAST(coalesce(sum(lapsed_wh), 0) AS bigint) FROM bill_credits l
             WHERE l.owner = a.owner) AS lapsed_wh,
-        (SELECT CASE WHEN count(*) = count(cents)
-                THEN CAST(coalesce(sum(cents), 0) AS bigint) END
-            FROM payments p WHERE p.owner = a.owner)
-        - (SELECT CAST(coalesce(sum(cents), 0) AS bigint) FROM remittances r
-            WHERE r.owner = a.owner) AS outstanding_cents,
+        (SELECT CASE WHEN count(*) = count(outstanding_cents)
+                THEN CAST(coalesce(sum(outstanding_cents), 0) AS bigint) END
+            FROM payments p WHERE p.account = a.owner) AS outstanding_cents,
         coalesce(
-            (SELECT min(p.awaiting) FROM payments p WHERE p.owner = a.owner),
+            (SELECT min(p.awaiting) FROM payments p WHERE p.account = a.owner),
             t.awaiting,
             CASE WHEN t.key IS NULL AND s.closing_credit_cents IS NULL THEN s.awaiting END
         ) AS awaiting

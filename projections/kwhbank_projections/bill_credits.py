@@ -3,11 +3,11 @@
 A statement's `offset_usd` is what the period's credits were worth.
 """
 
-from datetime import date
+from datetime import date, datetime
 
 from kwhbank_domain import outcomes as o
 from kwhbank_projections.projection import Change, Page, Projection
-from kwhbank_projections.rows import Owned, Rows, time_text
+from kwhbank_projections.rows import Owned, Rows
 
 
 class BillCredit(Owned):
@@ -22,10 +22,15 @@ class BillCredit(Owned):
     direct: int = 0  # 1 if it came as `allocation.credited`, not from a facility of this ledger
     credited_through: date | None = None  # the end of the account's period that took it
     bill_due_on: date | None = None
-    asserted_at: str | None = None
+    sent_at: datetime | None = None
+    met_on: date | None = None  # when a bill carried it; `unbilled.py` fills this in
 
 
-BILL_CREDIT_ROWS = Rows("bill_credits", BillCredit, indexes=(("facility", "period_start"),))
+BILL_CREDIT_ROWS = Rows(
+    "bill_credits",
+    BillCredit,
+    indexes=(("facility", "period_start"), ("owner", "credited_through")),
+)
 
 
 def _on_allocation(page: Page, change: Change, allocation: o.AllocationStatus) -> None:
@@ -41,7 +46,7 @@ def _on_allocation(page: Page, change: Change, allocation: o.AllocationStatus) -
         direct=int(allocation.direct),
         credited_through=allocation.period_end,
         bill_due_on=allocation.bill_due_on,
-        asserted_at=time_text(allocation.time),
+        sent_at=allocation.time,
     )
     page.put(BILL_CREDIT_ROWS, change, row)
 

@@ -1,100 +1,110 @@
-"""Bills, and the adjustments that the next bill must carry."""
+"""Bills: what each one said about each period."""
 
-from datetime import date
+from datetime import date, datetime
 
 from kwhbank_domain import outcomes as o
+from kwhbank_domain.billing.history import BillEntry, entries_of
+from kwhbank_domain.billing.unbilled import LineKind
+from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_projections.projection import Change, Page, Projection
 from kwhbank_projections.report import Report, equal
-from kwhbank_projections.rows import Columns, Owned, Rows, time_text
+from kwhbank_projections.rows import Columns, Owned, Rows, view_columns
 
 
-class Bill(Owned):
+class Entry(Owned):
+    """A `BillEntry`. Its key begins with `period_end`, so recent ones are found without a scan."""
+
+    source: str
+    id: str
     period_end: date
+    bill_end: date
     issued_on: date
-    asserted_at: str
-    revision: int | None
-    seen_position: int
+    sent_at: datetime
+    position: int
+    cents: int | None
+    waived_cents: int
+    named_revision: int | None
+    named_position: int | None
+    from_release_1: int
+
+    def entry(self) -> BillEntry:
+        return BillEntry(
+            ref=(self.source, self.id),
+            end=self.period_end,
+            bill_end=self.bill_end,
+            issued_on=self.issued_on,
+            time=self.sent_at,
+            position=self.position,
+            cents=self.cents,
+            waived_cents=self.waived_cents,
+            named_revision=self.named_revision,
+            named_position=self.named_position,
+        )
 
 
-class Adjustment(Columns):
-    """What the next bill must add for a period that was restated after it was billed."""
+class IssuedLine(Columns):
+    """One line of a bill. `usd` is null for a bill that was sent without lines."""
 
     account: str
     period_end: date
-    billed_revision: int
-    revision: int
-    billed_cents: int
-    due_cents: int | None
-    adjustment_cents: int | None
-    awaiting: str | None
+    kind: LineKind
+    cents: int | None
+    waived_cents: int
+    issued_on: date
+    source: str
+    id: str
 
 
-BILL_ROWS = Rows("bills", Bill)
+BILL_ROWS = Rows("bills", Entry)
 
 
 def _on_bill(page: Page, change: Change, bill: o.Bill) -> None:
-    seen = min(bill.position or change.position, change.position)
-    dates = bill.end, bill.issued_on, time_text(bill.time)
-    page.put(BILL_ROWS, change, Bill(change.owner, change.key, *dates, bill.revision, seen))
+    for entry in entries_of(bill, change.position):
+        row = Entry(
+            change.owner,
+            f"{entry.end}/" + "\t".join(bill.ref),
+            *bill.ref,
+            period_end=entry.end,
+            bill_end=entry.bill_end,
+            issued_on=entry.issued_on,
+            sent_at=entry.time,
+            position=entry.position,
+            cents=entry.cents,
+            waived_cents=entry.waived_cents,
+            named_revision=entry.named_revision,
+            named_position=entry.named_position,
+            from_release_1=int(change.posting.rules == FIRST_RULES),
+        )
+        page.put(BILL_ROWS, change, row)
 
 
-ADJUSTMENTS = Report(
-    "adjustments", Adjustment, "billing_adjustments", ("account", "period_end"), equal("account")
+# A line is an adjustment if an earlier bill had reached its period.
+_LINES = """(
+    SELECT b.owner AS account, b.key, b.period_end, b.cents, b.waived_cents, b.issued_on, b.source,
+        b.id, CASE WHEN b.cents IS NOT NULL AND EXISTS (
+            SELECT 1 FROM bills e
+            WHERE e.owner = b.owner AND e.key >= b.period_end AND e.position < b.position
+                AND (e.period_end = b.period_end OR e.cents IS NULL)
+        ) THEN 'adjustment' ELSE 'statement' END AS kind
+    FROM bills b
+) AS lines"""
+# What a bill without lines names in `bill.issued`, to say which adjustments it carried.
+_POSITION = "SELECT value AS position FROM counters WHERE name = 'follower/projections'"
+
+BILLS = Report(
+    "bills",
+    IssuedLine,
+    _LINES,
+    ("account", "issued_on", "key"),
+    equal("account")
+    | {"on": "issued_on = ?", "since": "issued_on >= ?", "until": "issued_on <= ?"},
 )
 PROJECTION = Projection(
     tables=(BILL_ROWS,),
     handlers={o.Bill: _on_bill},
     views={
-        "billing_position": """
-    SELECT value AS position FROM counters WHERE name = 'follower/projections'
-""",
-        "billed_revisions": """
-    SELECT j.owner, j.key, j.on_date, j.revision, j.action, j.due_cents, (
-        SELECT max(CASE WHEN b.period_end = j.on_date AND b.revision IS NOT NULL
-            THEN b.revision
-            ELSE coalesce(
-                (SELECT max(k.revision) FROM journal k
-                    WHERE k.owner = j.owner AND k.key = j.key
-                    AND k.position <= b.seen_position
-                    AND CASE WHEN k.action <> 'withdrawn'
-                        THEN k.due_cents IS NOT NULL AND b.period_end >= j.on_date
-                        ELSE b.period_end < j.on_date OR EXISTS (SELECT 1 FROM journal m
-                            WHERE m.owner = j.owner AND substr(m.key, 1, 10) = 'statement/'
-                            AND m.key > j.key AND m.action <> 'withdrawn'
-                            AND m.position BETWEEN k.position AND b.seen_position) END),
-                CASE WHEN b.period_end = j.on_date THEN 1
-                    WHEN b.period_end > j.on_date THEN 0 END
-            ) END)
-        FROM bills b WHERE b.owner = j.owner AND (b.period_end >= j.on_date
-            OR b.period_end = (SELECT end_on FROM accounts a WHERE a.owner = j.owner))
-    ) AS billed_revision
-    FROM journal j
-    WHERE substr(j.key, 1, 10) = 'statement/'
-        AND NOT EXISTS (SELECT 1 FROM journal k
-            WHERE k.owner = j.owner AND k.key = j.key AND k.position > j.position)
-        AND (j.revision > 1 OR NOT EXISTS (SELECT 1 FROM bills b
-            WHERE b.owner = j.owner AND b.period_end = j.on_date))
-""",
-        "billing_adjustments": """
-    SELECT account, period_end, billed_revision, revision, billed_cents, due_cents,
-        due_cents - billed_cents AS adjustment_cents, awaiting
-    FROM (
-        SELECT r.owner AS account, r.on_date AS period_end, r.billed_revision, r.revision,
-            coalesce(billed.due_cents, 0) AS billed_cents,
-            CASE WHEN r.action <> 'withdrawn' OR a.settled_through >= r.on_date
-                OR a.status = 'terminated' THEN r.due_cents END AS due_cents,
-            CASE WHEN r.action <> 'withdrawn' THEN s.awaiting
-                WHEN a.settled_through >= r.on_date OR a.status = 'terminated' THEN NULL
-                ELSE 'the period to be settled again' END AS awaiting
-        FROM billed_revisions r
-        LEFT JOIN journal billed ON billed.owner = r.owner AND billed.key = r.key
-            AND billed.revision = r.billed_revision
-        LEFT JOIN statements s ON s.owner = r.owner AND s.key = r.key
-        LEFT JOIN billing_balances a ON a.account = r.owner
-        WHERE r.billed_revision < r.revision
-    ) AS restated
-    WHERE due_cents IS NULL OR due_cents <> billed_cents
-""",
+        "billing_position": _POSITION,
+        "billing_bills": f"SELECT {view_columns(IssuedLine)} FROM {_LINES}",
     },
-    reports=(ADJUSTMENTS,),
+    reports=(BILLS,),
 )

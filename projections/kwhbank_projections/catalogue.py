@@ -11,7 +11,10 @@ from kwhbank_projections import (
     exceptions,
     journal,
     payments,
+    remittances,
+    repeated_reads,
     statements,
+    unbilled,
 )
 
 PROJECTIONS = (
@@ -22,8 +25,11 @@ PROJECTIONS = (
     allocations.PROJECTION,
     capacity.PROJECTION,
     exceptions.PROJECTION,
+    repeated_reads.PROJECTION,
+    remittances.PROJECTION,
     payments.PROJECTION,
     balances.PROJECTION,
     bills.PROJECTION,
+    unbilled.PROJECTION,
     deadlines.PROJECTION,
 )

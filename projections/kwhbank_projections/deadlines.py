@@ -27,26 +27,13 @@ class Deadline(Columns):
 _VIEW = """
     SELECT p.owner AS account, 'bill_credit' AS kind,
         p.facility || ' ' || p.period_start || ' to ' || p.period_end AS item,
-        p.period_start AS starts_on, p.bill_due_on AS due_on, (
-            SELECT min(b.issued_on) FROM bills b
-            WHERE b.owner = p.owner AND b.period_end >= p.credited_through
-                AND b.asserted_at >= p.asserted_at
-                AND (b.revision IS NULL OR b.period_end > p.credited_through
-                    OR b.revision >= (SELECT max(k.revision) FROM journal k
-                        WHERE k.owner = p.owner AND k.key = 'statement/' || p.credited_through
-                        AND k.position <= p.position))
-        ) AS met_on,
+        p.period_start AS starts_on, p.bill_due_on AS due_on, p.met_on,
         CASE WHEN p.credited_through IS NULL
             THEN 'a read to ' || p.period_end || ' or later' END AS awaiting
     FROM bill_credits p WHERE p.bill_due_on IS NOT NULL
     UNION ALL
-    SELECT p.owner, CASE WHEN p.cents IS NULL THEN 'true_up' ELSE 'payment' END,
-        p.id, p.cutoff, p.due_on, (
-            SELECT min(r.paid_on) FROM remittances r
-            WHERE r.owner = p.owner AND r.payment = p.id AND p.cents <= (
-                SELECT sum(e.cents) FROM remittances e
-                WHERE e.owner = r.owner AND e.payment = r.payment AND e.paid_on <= r.paid_on)
-        ), p.awaiting
+    SELECT p.account, CASE WHEN p.cents IS NULL THEN 'true_up' ELSE 'payment' END,
+        p.id, p.cutoff, p.due_on, p.met_on, p.awaiting
     FROM payments p WHERE p.cents IS NULL OR p.cents > 0
     UNION ALL
     SELECT owner, 'true_up', owner || ':year_end:' || next_cutoff, next_cutoff, true_up_due_on,

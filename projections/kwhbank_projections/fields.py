@@ -84,7 +84,7 @@ def by_name(show: Callable[[int], str]) -> Callable[[str], Item]:
 def _field(column: str, hint: Any) -> Field:
     if get_origin(hint) is Annotated:
         stored, shown = get_args(hint)
-        return Field(column, shown.name, shown.shape or stored, shown.show, bool(shown.shape))
+        return Field(column, shown.name, shown.shape or stored, shown.show, bool(shown.show))
     optional = NoneType in get_args(hint)
     if column == "wh" or column.endswith("_wh"):
         return Field(column, column[:-2] + "kwh", Kwh | None if optional else Kwh, kwh_text)

@@ -81,6 +81,8 @@ def _business_date(outcome: o.Outcome) -> date | None:
             return outcome.start
         case o.Remittance():
             return outcome.paid_on
+        case o.Bill():
+            return outcome.issued_on
         case o.Lapse():
             return outcome.on
     return None

@@ -7,7 +7,7 @@ from typing import get_args
 from kwhbank_domain.events import Event, Posted, Posting, Rejected
 from kwhbank_domain.facts import name_of
 from kwhbank_domain.outcomes import Outcome
-from kwhbank_projections import exceptions
+from kwhbank_projections import exceptions, payments
 from kwhbank_projections.catalogue import PROJECTIONS
 from kwhbank_projections.projection import Change, Page
 from kwhbank_projections.sql import Session
@@ -23,8 +23,8 @@ _DATED = {
     "accounts": "start_on",
     "statements": "period_end",
     "true_ups": "cutoff",
-    "payments": "cutoff",
-    "remittances": "paid_on",
+    "amounts_owed": "cutoff",
+    "remittances": "on_date",
     "bill_credits": "period_end",
 }
 
@@ -53,3 +53,5 @@ def forget_after(session: Session, day: date) -> None:
     for table, column in _DATED.items():
         session.execute(f"DELETE FROM {table} WHERE {column} > ?", cutoff)
     session.execute("UPDATE accounts SET end_on = NULL WHERE end_on > ?", cutoff)
+    accounts = session.rows("SELECT account FROM payments UNION SELECT owner FROM remittances")
+    payments.work_out(session, [name for (name,) in accounts])

@@ -1,7 +1,7 @@
 """One struct defines a row. Its table and its SQL view follow from it here."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from typing import Annotated, Any, Generic, TypeVar, get_args, get_type_hints
 
 from msgspec import Struct, convert, json, to_builtins
@@ -31,6 +31,7 @@ class OfAccount(Columns):
 
 
 R = TypeVar("R", bound=Columns)
+HasOwner = TypeVar("HasOwner", bound=Owned | OfAccount)
 
 
 class Rows(Generic[R]):
@@ -49,6 +50,9 @@ class Rows(Generic[R]):
         self._list: Any = list[row]  # type: ignore[valid-type]
 
     def load(self, session: Session, condition: str, *params: Any) -> list[R]:
+        """The first of `params` is a list of the names to look for."""
+        if not params[0]:
+            return []
         cells = select(session, self.table, ", ".join(self.table.columns), condition, *params)
         rows: list[R] = convert(cells, self._list)
         return rows
@@ -65,6 +69,23 @@ class Rows(Generic[R]):
         if in_order := sorted(keys):
             session.delete(self.table, in_order)
 
+    def replace(self, session: Session, rows: list[R], condition: str, *params: Any) -> None:
+        """Make these the rows that meet a condition. Only the differences are written."""
+        stored = {self._key_of(row): row for row in self.load(session, condition, *params)}
+        wanted = {self._key_of(row): row for row in rows}
+        self.delete(session, [key for key, row in stored.items() if wanted.get(key) != row])
+        self.insert(session, [row for key, row in wanted.items() if stored.get(key) != row])
+
+    def _key_of(self, row: R) -> Row:
+        return tuple([getattr(row, column) for column in self.table.key])
+
+
+def by_owner(rows: Iterable[HasOwner]) -> defaultdict[str, list[HasOwner]]:
+    found = defaultdict(list)
+    for row in rows:
+        found[row.owner].append(row)
+    return found
+
 
 def view_columns(row: type[Columns]) -> str:
     """The select list of a row's public view."""
@@ -77,11 +98,6 @@ def view_columns(row: type[Columns]) -> str:
 
 def json_text(value: object) -> str:
     return _encode(value).decode()
-
-
-def time_text(time: datetime) -> str:
-    """Of one width, so that the texts sort as the times do."""
-    return time.astimezone(UTC).isoformat(timespec="microseconds")
 
 
 def listed(awaiting: tuple[str, ...]) -> str | None:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.units import kwh_text
-from kwhbank_projections.fields import Kwh, Shown, by_name
+from kwhbank_projections.fields import PRIVATE, Kwh, Shown, by_name
 from kwhbank_projections.meter_bills import MeterBill, show_meters
 from kwhbank_projections.projection import Change, Page, Projection
 from kwhbank_projections.report import PERIOD_FILTERS, Report, equal
@@ -46,6 +46,7 @@ class Statement(OfAccount):
     awaiting: str | None
     timed_banks: Annotated[str, Shown("time_of_use_banks_kwh", dict[str, Kwh], by_name(kwh_text))]
     meters: Annotated[str, Shown("meters", list[MeterBill], show_meters)]
+    rules: Annotated[int, PRIVATE] = 0  # the version of the rules that posted it
 
 
 def row_of(account: str, key: str, revision: int, statement: o.Statement) -> Statement:
@@ -84,6 +85,7 @@ def row_of(account: str, key: str, revision: int, statement: o.Statement) -> Sta
 
 def _on_statement(page: Page, change: Change, statement: o.Statement) -> None:
     row = row_of(change.owner, change.key, change.posting.revision, statement)
+    row.rules = change.posting.rules
     page.put(STATEMENT_ROWS, change, row)
 
 

@@ -8,7 +8,7 @@ from kwhbank_projections.tables import TABLES
 from kwhbank_projections.views import VIEWS
 from tests.audit.tampering import first_fault
 from tests.support.books import feed
-from tests.support.messages import about, message
+from tests.support.messages import about, message, opened, read
 
 
 def test_an_edited_row_is_named_and_rebuild_mends_it(run, owner):
@@ -24,6 +24,11 @@ def test_in_every_table_a_row_is_caught_when_added_edited_or_removed(utility, ow
     feed(
         utility,
         about("bill.issued", end="2025-02-01", issued_on="2025-02-05"),
+        read("2025-02", 750),
+        opened("NEXT", rate_schedule="HOME"),
+        read("2025-01", 1, 2, "NEXT"),
+        about("message.approved", source="test", id="none", reason="it is right"),
+        about("bill.issued", end="2025-03-01", issued_on="2025-03-05", revision=1),
         about("payment.confirmed", payment="A:termination", usd="1", paid_on="2025-03-01"),
         message("capacity.published", "tariff/coop-330", {"year": 2025, "limit_kw": "5"}),
     )

@@ -1,4 +1,4 @@
-"""The money that was paid to an account's customer."""
+"""The money that was paid to an account's customer, returned, or written off."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -13,15 +13,22 @@ def outcomes(messages: Sequence[f.Message], terms: Terms) -> list[Remittance]:
     return [
         _remittance(message.ref, fact, terms)
         for message in messages
-        if isinstance(fact := message.data, f.PaymentConfirmed)
+        if isinstance(fact := message.data, f.AboutPayment)
     ]
 
 
-def _remittance(ref: f.Ref, fact: f.PaymentConfirmed, terms: Terms) -> Remittance:
+def _remittance(ref: f.Ref, fact: f.AboutPayment, terms: Terms) -> Remittance:
     if fact.payment.endswith(":termination"):
         reason, cutoff = "termination", terms.ending.end if terms.ending else None
     else:
         _, reason, day = fact.payment.rsplit(":", 2)
         cutoff = date.fromisoformat(day)
     due_on = terms.due_on(reason, cutoff) if cutoff else None
-    return Remittance(ref, fact.payment, to_cents(fact.usd), fact.paid_on, reason, cutoff, due_on)
+    amount, dates = (ref, fact.payment, to_cents(fact.usd)), (reason, cutoff, due_on)
+    match fact:
+        case f.PaymentConfirmed():
+            return Remittance(*amount, fact.paid_on, *dates, method=fact.method)
+        case f.PaymentReturned():
+            return Remittance(*amount, fact.on, *dates, "returned", fact.method, fact.reason)
+        case f.PaymentWrittenOff():
+            return Remittance(*amount, fact.on, *dates, "written_off", note=fact.reason)

@@ -14,7 +14,15 @@ from kwhbank_domain.facts.accounts import (
     Waiver,
 )
 from kwhbank_domain.facts.base import ZERO, Data, Matter, Part, Ref, Standalone, Term
-from kwhbank_domain.facts.billing import BillIssued, PaymentConfirmed
+from kwhbank_domain.facts.billing import (
+    AboutPayment,
+    BilledLine,
+    BillIssued,
+    PaymentConfirmed,
+    PaymentMethod,
+    PaymentReturned,
+    PaymentWrittenOff,
+)
 from kwhbank_domain.facts.facilities import (
     AllocationCredited,
     AllocationDelivered,
@@ -39,6 +47,7 @@ from kwhbank_domain.units import Value
 
 __all__ = [
     "ZERO",
+    "AboutPayment",
     "AccountChanged",
     "AccountOpened",
     "AccountTerminated",
@@ -47,6 +56,7 @@ __all__ = [
     "BankAdjusted",
     "BankTransferred",
     "BillIssued",
+    "BilledLine",
     "CapacityPublished",
     "Data",
     "ElectionMade",
@@ -65,6 +75,9 @@ __all__ = [
     "MeterReplaced",
     "Part",
     "PaymentConfirmed",
+    "PaymentMethod",
+    "PaymentReturned",
+    "PaymentWrittenOff",
     "PricePublished",
     "PublicFact",
     "RateChanged",
@@ -96,6 +109,8 @@ PublicFact = (
     | TrueUpRequested
     | BillIssued
     | PaymentConfirmed
+    | PaymentReturned
+    | PaymentWrittenOff
     | AccountTerminated
     | FacilityRegistered
     | SharesSet

@@ -20,6 +20,8 @@ MAX_DECIMALS = 24
 MAX_READ_DAYS = 3660
 MAX_SHARES = 50_000
 MAX_PARTS = 100  # tiers or time-of-use periods
+MAX_BILL_LINES = 2000
+MAX_ENTRIES = {"shares": MAX_SHARES, "lines": MAX_BILL_LINES}
 MAX_COUNT = 2**62
 # By the first unit that a field's name ends in. Energy components have none, and are prices.
 CEILINGS = {
@@ -34,6 +36,10 @@ CEILINGS = {
 }
 FREE_TEXT = ("reason", "clause", "name", "regulation", "payment")
 SIGNED = ("riders",)
+SIGNED_IN: dict[type, tuple[str, ...]] = {
+    f.BankAdjusted: ("kwh",),
+    f.BilledLine: ("usd", "waived_usd"),
+}
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
@@ -66,7 +72,7 @@ def check_name(field: str, text: str) -> None:
 
 
 def _check_fields(path: str, struct: Struct) -> None:
-    signed = ("kwh",) if isinstance(struct, f.BankAdjusted) else SIGNED
+    signed = SIGNED_IN.get(type(struct), SIGNED)
     for name, value in structs.asdict(struct).items():
         if value is not None and value is not False:
             _check_value(f"{path}.{name}", name, value, name in signed)
@@ -97,7 +103,7 @@ def _check_text(path: str, name: str, text: str) -> None:
 
 
 def _check_entries(path: str, name: str, entries: dict[str, Any] | tuple[Any, ...]) -> None:
-    most = MAX_SHARES if name == "shares" else MAX_PARTS
+    most = MAX_ENTRIES.get(name, MAX_PARTS)
     if len(entries) > most:
         raise Invalid(f"{path} has more than {most} entries")
     for key, item in entries.items() if isinstance(entries, dict) else enumerate(entries):
@@ -124,7 +130,7 @@ def _check_quantity(path: str, name: str, value: Decimal, signed: bool) -> None:
         raise Invalid(f"{path} is absurd: it must not exceed {_ceilings[name]:,}")
     if abs(value.adjusted()) > MAX_DECIMALS or 10**MAX_DECIMALS % value.as_integer_ratio()[1]:
         raise Invalid(f"{path} has more than {MAX_DECIMALS} decimals")
-    if name in ("usd", "opening_credit_usd") and 100 % value.as_integer_ratio()[1]:
+    if name in ("usd", "waived_usd", "opening_credit_usd") and 100 % value.as_integer_ratio()[1]:
         raise Invalid(f"{path} must be whole cents, and is {value}")
 
 
@@ -137,8 +143,10 @@ def _check_agreement(message: f.Message) -> None:
                 _check_totals(data, data.time_of_use)
         case f.FacilityRead() | f.AllocationCredited():
             _check_range(data.start, data.end)
-        case f.PaymentConfirmed():
+        case f.PaymentConfirmed() | f.PaymentReturned() | f.PaymentWrittenOff():
             _check_payment(data.payment, f.name_of(message.subject))
+        case f.BillIssued(lines=()):
+            raise Invalid("data.lines must not be empty: give a line for the bill's own period")
         case f.SharesSet():
             _check_shares(data.shares)
         case f.RatePublished():

@@ -6,7 +6,7 @@ An outcome carries its inputs, so that reading history never runs today's rules.
 
 from kwhbank_domain.outcomes.accounts import AccountStatus, AllocationStatus, Size
 from kwhbank_domain.outcomes.base import Keyed
-from kwhbank_domain.outcomes.billing import Bill, Remittance
+from kwhbank_domain.outcomes.billing import Bill, BillLine, Remittance, RemittanceAction
 from kwhbank_domain.outcomes.books import Books, Payment, Quote
 from kwhbank_domain.outcomes.exceptions import Approval, Hold, MessageWarning
 from kwhbank_domain.outcomes.facilities import (
@@ -35,6 +35,7 @@ __all__ = [
     "AllocationStatus",
     "Approval",
     "Bill",
+    "BillLine",
     "Books",
     "Capacity",
     "FacilityOutput",
@@ -49,6 +50,7 @@ __all__ = [
     "RateVersion",
     "Registration",
     "Remittance",
+    "RemittanceAction",
     "Sale",
     "ShareSet",
     "Size",

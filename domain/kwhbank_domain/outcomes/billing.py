@@ -1,9 +1,19 @@
 """What was billed and what was paid."""
 
 from datetime import date, datetime
+from typing import Literal
 
-from kwhbank_domain.facts import Ref
+from kwhbank_domain.facts import PaymentMethod, Ref
 from kwhbank_domain.outcomes.base import Keyed
+from kwhbank_domain.units import Value
+
+RemittanceAction = Literal["confirmed", "returned", "written_off"]
+
+
+class BillLine(Value, frozen=True):
+    end: date
+    cents: int
+    waived_cents: int = 0
 
 
 class Bill(Keyed, frozen=True, tag="bill"):
@@ -13,6 +23,7 @@ class Bill(Keyed, frozen=True, tag="bill"):
     time: datetime
     revision: int | None = None
     position: int | None = None
+    lines: tuple[BillLine, ...] = ()
 
     @property
     def key(self) -> str:
@@ -24,7 +35,10 @@ class Bill(Keyed, frozen=True, tag="bill"):
 
 
 class Remittance(Keyed, frozen=True, tag="remittance"):
-    """Money was paid. The payment's dates are here too, since it may be restated to nothing."""
+    """Money was paid, returned or written off, on the day `paid_on`.
+
+    The payment's `reason` and dates are here too, since it may be restated to nothing.
+    """
 
     ref: Ref
     payment: str
@@ -33,6 +47,9 @@ class Remittance(Keyed, frozen=True, tag="remittance"):
     reason: str
     cutoff: date | None
     due_on: date | None
+    action: RemittanceAction = "confirmed"
+    method: PaymentMethod = "cash"
+    note: str = ""  # why it was returned or written off
 
     @property
     def key(self) -> str:

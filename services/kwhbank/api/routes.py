@@ -19,6 +19,7 @@ from kwhbank.contracts import shapes
 from kwhbank.explain import Explanation
 from kwhbank.parameters import Dated, Day, Text, about
 from kwhbank.store.tokens import READERS
+from kwhbank_domain.billing.unbilled import LineKind
 from kwhbank_projections import reports
 
 Reading = NamedDependency[Reader]
@@ -30,6 +31,11 @@ AccountStatus = Annotated[shapes.AccountStatus | None, about("Only accounts with
 DeadlineKind = Annotated[shapes.DeadlineKind | None, about("Only deadlines of this kind.")]
 DeadlineStatus = Annotated[shapes.DeadlineStatus | None, about("Only deadlines with this status.")]
 DueBy = Annotated[Day | None, about("Only deadlines on or before this date.")]
+Kind = Annotated[LineKind | None, about("Only lines of this kind.")]
+OfPayment = Annotated[Text | None, about("Only those for the payment with this id.")]
+On = Annotated[Day | None, about("Only those dated this day.")]
+OnOrAfter = Annotated[Day | None, about("Only those dated this day or later.")]
+OnOrBefore = Annotated[Day | None, about("Only those dated this day or earlier.")]
 Code = Annotated[Text | None, about("Only exceptions with this code.")]
 # Litestar keeps the argument name `state` for itself.
 State = Annotated[shapes.ExceptionState | None, about("Only those in this state.", name="state")]
@@ -139,6 +145,38 @@ class Reports(Reads):
             reports.PAYMENTS, when, account=account, reason=reason, cutoff=cutoff
         )
 
+    @get("/unbilled", responses=page_of(reports.UNBILLED.shape))
+    async def unbilled(self, pager: Paged, account: p.Account = None, kind: Kind = None) -> Answer:
+        """All that the next bills must carry."""
+        return await pager.report(reports.UNBILLED, account=account, kind=kind)
+
+    @get("/bills", responses=page_of(reports.BILLS.shape))
+    async def bills(
+        self,
+        pager: Paged,
+        account: p.Account = None,
+        on: On = None,
+        since: OnOrAfter = None,
+        until: OnOrBefore = None,
+    ) -> Answer:
+        """The lines of the bills that were issued."""
+        return await pager.report(reports.BILLS, account=account, on=on, since=since, until=until)
+
+    @get("/remittances", responses=page_of(reports.REMITTANCES.shape))
+    async def remittances(
+        self,
+        pager: Paged,
+        account: p.Account = None,
+        payment: OfPayment = None,
+        on: On = None,
+        since: OnOrAfter = None,
+        until: OnOrBefore = None,
+    ) -> Answer:
+        """Money paid, returned and written off."""
+        return await pager.report(
+            reports.REMITTANCES, account=account, payment=payment, on=on, since=since, until=until
+        )
+
     @get("/adjustments", responses=page_of(reports.ADJUSTMENTS.shape))
     async def adjustments(self, pager: Paged, account: p.Account = None) -> Answer:
         """What the next bill must add for periods restated since they were billed."""
@@ -182,7 +220,7 @@ class Reports(Reads):
     async def exceptions(
         self, pager: Paged, subject: p.Subject = None, in_state: State = None, code: Code = None
     ) -> Answer:
-        """Messages that are held or were rejected, and why."""
+        """Messages that are held, have a warning or were rejected, and why."""
         return await pager.report(reports.EXCEPTIONS, subject=subject, state=in_state, code=code)
 
     @get("/journal", responses=page_of(reports.JOURNAL.shape))

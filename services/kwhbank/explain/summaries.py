@@ -16,6 +16,11 @@ _TRUE_UPS = {
     "termination": "Termination on",
     "tariff_change": "Change of tariff on",
 }
+_REMITTED = {
+    "confirmed": "counts against",
+    "returned": "no longer counts against",
+    "written_off": "is written off",
+}
 
 
 def action_of(event: Event) -> str:
@@ -82,6 +87,10 @@ def fact_summary(fact: f.Fact) -> str:
             return f"Bill issued on {fact.issued_on} for the period to {fact.end}"
         case f.PaymentConfirmed():
             return f"Paid {dollars(price_text(fact.usd))} on {fact.paid_on}, for {fact.payment}"
+        case f.PaymentReturned() | f.PaymentWrittenOff():
+            fate = "came back" if isinstance(fact, f.PaymentReturned) else "is written off"
+            amount = f"{dollars(price_text(fact.usd))} of {fact.payment}"
+            return f"{amount} {fate} on {fact.on}: {fact.reason}"
         case f.AccountTerminated():
             moves = f", and continues as {fact.continues_as}" if fact.continues_as else ""
             return f"Terminates on {fact.end}{moves}"
@@ -135,9 +144,10 @@ def _outcome_summary(it: o.Outcome) -> str:
         case o.Lapse():
             return f"{kwh(it.wh)} kWh from account {it.from_account} lapse on {it.on}"
         case o.Bill():
-            return f"Period to {it.end} is billed"
+            total = sum([line.cents for line in it.lines])
+            return f"Period to {it.end} is billed" + (f": {usd(total)} in all" if it.lines else "")
         case o.Remittance():
-            return f"{usd(it.cents)} counts against {it.payment}"
+            return f"{usd(it.cents)} {_REMITTED[it.action]} {it.payment}"
         case o.Hold(ref=(source, id)):
             return f"Held: {id} from {source}: {it.detail}"
         case o.MessageWarning(ref=(source, id)):

@@ -1,0 +1,122 @@
+"""What to pay a customer now. Overpayments are set against other payments, oldest first."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterator, Sequence
+from datetime import date
+
+from msgspec.structs import replace
+
+from kwhbank_domain.outcomes import Remittance
+from kwhbank_domain.units import Value, usd_text
+
+
+class Claim(Value, frozen=True):
+    """All that is owed under one payment id. It is 0 if the payment no longer follows."""
+
+    id: str
+    cutoff: date | None
+    cents: int | None
+
+
+class PaymentBalance(Value, frozen=True):
+    claim: Claim
+    paid_cents: int  # confirmed, less returned
+    written_off_cents: int
+    outstanding_cents: int | None  # negative for an overpayment
+    payable_cents: int | None
+    set_off_cents: int = 0  # what overpayments of the account's other payments cover
+    met_on: date | None = None
+
+
+def payment_balances(
+    claims: Sequence[Claim], remittances: Sequence[Remittance]
+) -> list[PaymentBalance]:
+    """The balance of each of an account's payments, oldest first."""
+    by_payment = _by_payment(remittances)
+    oldest_first = sorted(claims, key=lambda claim: (claim.cutoff or date.max, claim.id))
+    alone = [_balance(claim, by_payment[claim.id]) for claim in oldest_first]
+    if any(each.outstanding_cents is None and each.paid_cents for each in alone):
+        # Money was paid on an amount that is not known yet, so any of it may be an overpayment.
+        return [replace(each, payable_cents=None) if each.payable_cents else each for each in alone]
+    return list(_set_off(alone, by_payment))
+
+
+def idle_remittances(
+    balances: Sequence[PaymentBalance], remittances: Sequence[Remittance], ever_owed: Container[str]
+) -> Iterator[tuple[Remittance, str]]:
+    """Those that do not do what their senders meant, and why. `ever_owed` has payments' ids."""
+    by_payment = _by_payment(remittances)
+    for balance in balances:
+        own, name = by_payment[balance.claim.id], balance.claim.id
+        if name not in ever_owed and balance.outstanding_cents:
+            detail = f"{name} was never owed, so this counts as an overpayment"
+            yield from ((each, detail) for each in own if each.action == "confirmed")
+        yield from _beyond(own, "returned", _total(own, "confirmed"), "was paid")
+        if balance.claim.cents is not None:
+            yield from _beyond(own, "written_off", balance.written_off_cents, "is overpaid")
+
+
+def _beyond(
+    own: Sequence[Remittance], action: str, left_cents: int, limit: str
+) -> Iterator[tuple[Remittance, str]]:
+    for each in own:
+        if each.action == action:
+            if each.cents > left_cents:
+                counted = f"only {usd_text(left_cents)} of its {usd_text(each.cents)} USD counts"
+                yield each, f"{counted}, since no more {limit} on {each.payment}"
+            left_cents = max(0, left_cents - each.cents)
+
+
+def _by_payment(remittances: Sequence[Remittance]) -> dict[str, list[Remittance]]:
+    found: dict[str, list[Remittance]] = defaultdict(list)
+    for each in sorted(remittances, key=lambda each: (each.paid_on, each.action, each.ref)):
+        found[each.payment].append(each)
+    return found
+
+
+def _total(remittances: Sequence[Remittance], action: str) -> int:
+    return sum([each.cents for each in remittances if each.action == action])
+
+
+def _balance(claim: Claim, own: Sequence[Remittance]) -> PaymentBalance:
+    """Neither a return nor a write-off can make the utility owe more than the claim."""
+    paid = max(0, _total(own, "confirmed") - _total(own, "returned"))
+    if claim.cents is None:
+        return PaymentBalance(claim, paid, 0, None, None)
+    written_off = min(_total(own, "written_off"), max(0, paid - claim.cents))
+    outstanding = claim.cents - paid + written_off
+    met_on = _reached_on(claim.cents, own)
+    return PaymentBalance(claim, paid, written_off, outstanding, max(0, outstanding), 0, met_on)
+
+
+def _reached_on(cents: int, own: Sequence[Remittance]) -> date | None:
+    """The date since which at least this much has stayed paid."""
+    paid, since = 0, None
+    for each in own:
+        paid += {"confirmed": each.cents, "returned": -each.cents}.get(each.action, 0)
+        since = (since or each.paid_on) if paid >= cents else None
+    return since
+
+
+def _set_off(
+    balances: Sequence[PaymentBalance], by_payment: dict[str, list[Remittance]]
+) -> Iterator[PaymentBalance]:
+    overpaid = {each.claim.id: -c for each in balances if (c := each.outstanding_cents or 0) < 0}
+    for balance in balances:
+        payable, sources = balance.payable_cents or 0, [balance.claim.id]
+        for source, spare in overpaid.items():
+            if taken := min(payable, spare):
+                payable, overpaid[source] = payable - taken, spare - taken
+                sources.append(source)
+        if set_off := (balance.payable_cents or 0) - payable:
+            used = [each for source in sources for each in by_payment[source]]
+            met_on = None if payable else _covered_on(balance.claim, used)
+            yield replace(balance, payable_cents=payable, set_off_cents=set_off, met_on=met_on)
+        else:
+            yield balance
+
+
+def _covered_on(claim: Claim, remittances: Sequence[Remittance]) -> date:
+    """When the last of the money that covers a claim was paid, or its cutoff if that is later."""
+    paid_on = [each.paid_on for each in remittances if each.action == "confirmed"]
+    return max([claim.cutoff or date.min, *paid_on])

@@ -1,0 +1,44 @@
+"""Bills that name a period, a revision or a position that the ledger never had."""
+
+from collections.abc import Iterator, Sequence
+
+from kwhbank_domain.billing.history import BillEntry, History
+from kwhbank_domain.billing.unbilled import PeriodBilling
+from kwhbank_domain.units import usd_text
+
+
+def stray_entries(
+    history: History, billings: Sequence[PeriodBilling]
+) -> Iterator[tuple[BillEntry, str]]:
+    """Each entry that did not do what its sender meant, and why."""
+    left_to_bill = {each.end for each in billings if each.to_bill}
+    for entry in history.entries:
+        if entry.cents is None:
+            if detail := _fault_without_lines(entry, history):
+                yield entry, detail
+        elif entry.end not in history.periods and (entry.end in left_to_bill or _is_empty(entry)):
+            amount = usd_text(entry.cents + entry.waived_cents)
+            yield entry, f"no period ends on {entry.end}, so the {amount} USD for it covers none"
+
+
+def _is_empty(entry: BillEntry) -> bool:
+    """No later bill takes back a line of nothing, so its warning cannot wait for one."""
+    return entry.cents == entry.waived_cents == 0
+
+
+def _fault_without_lines(bill: BillEntry, history: History) -> str | None:
+    if bill.end not in history.periods:
+        return f"no period ends on {bill.end}, so corrections to the one it billed may be lost"
+    revisions = history.periods[bill.end]
+    latest = max([each.number for each in revisions if each.position < bill.position], default=1)
+    if bill.named_revision is not None and bill.named_revision > latest:
+        return (
+            f"it names revision {bill.named_revision} of the period to {bill.end}, which had only "
+            f"reached revision {latest}, so corrections to that period may be lost"
+        )
+    if bill.named_position is not None and bill.named_position >= bill.position:
+        return (
+            f"it names position {bill.named_position}, which the log had not reached, so the "
+            "adjustments that it carried are not known"
+        )
+    return None
