@@ -76,11 +76,18 @@ def _redated(rng, own, move):
         return None
     right, field = rng.choice(reads), rng.choice(["start", "end"])
     wrong = _changed(right, **{field: str(move(date.fromisoformat(right["data"][field])))})
-    return (wrong, right) if wrong["data"]["start"] < wrong["data"]["end"] else None
+    start, end = wrong["data"]["start"], wrong["data"]["end"]
+    # A newer read that shares an end with a held one counts as its correction.
+    sent_later = (
+        each["data"] for each in own if each["type"] in READS and each["time"] > right["time"]
+    )
+    mended = any(each[field] == wrong["data"][field] for each in sent_later)
+    return (wrong, right) if start < end and not mended else None
 
 
 def _inner_reads(own):
-    reads = [each for each in own if each["type"] in READS]
+    retracted = {each["data"]["id"] for each in own if each["type"] == "message.retracted"}
+    reads = [each for each in own if each["type"] in READS and each["id"] not in retracted]
     edges = {
         (each["data"].get("meter"), edge, each["data"][edge])
         for each in reads

@@ -14,11 +14,12 @@ from contextlib import ExitStack, contextmanager
 
 from kwhbank import audit, followers, store
 from kwhbank.ledger import Ledger
-from tests.support import postgres
-from tests.support.books import books, settled, submissions
+from tests.support import clerk, postgres
+from tests.support.books import books, report, settled, submissions
 from tests.support.utility import scenario
 
 WORKERS = 3
+MISTAKES = 4  # by a careless clerk, each on another account or facility
 RACE, CRASH = 0.25, 0.08  # the chance of each, at each commit
 
 
@@ -29,7 +30,11 @@ class Crash(BaseException):
 class Simulation:
     def __init__(self, seed, location):
         self.random, self.location = random.Random(seed), location
-        self.messages = scenario(self.random)
+        self.clean = scenario(self.random)
+        subjects = sorted({m["subject"] for m in self.clean if m["type"] in clerk.READS})
+        careless = self.random.sample(subjects, MISTAKES)
+        self.mistakes = [clerk.mistake(self.random, self.clean, each) for each in careless]
+        self.messages = clerk.with_mistakes(self.clean, self.mistakes)
         self.faults = Counter()
         self.queue = deque(self._batches())
         self.idle = deque(self._worker() for _ in range(WORKERS))
@@ -47,6 +52,20 @@ class Simulation:
             assert not any("could not be worked out" in detail for *_, detail in expected["held"])
             verdict = audit.verify(ledger)
             assert verdict.passed, verdict
+            self._check_mistakes(report(ledger, "exceptions"), expected)
+
+    def _check_mistakes(self, exceptions, found):
+        """The mistakes that no exception names have changed no figure."""
+        named = [
+            (wrong, right)
+            for wrong, right in self.mistakes
+            if any(clerk.names(each["id"], each["detail"], wrong) for each in exceptions)
+        ]
+        self.faults["mistake named"] += len(named)
+        if len(named) < MISTAKES:
+            without = books(settled(*clerk.with_mistakes(self.clean, named)))
+            for name in ("balances", "statements", "payments", "allocations"):
+                assert found[name] == without[name], name
 
     def _batches(self):
         sent = self.messages + self.random.choices(self.messages, k=len(self.messages) // 5)
