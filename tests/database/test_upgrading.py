@@ -28,13 +28,13 @@ RELEASE_1 = "af64c87"
 RUNNING = """
 import sys
 from kwhbank.decoding import decode
-from kwhbank.intake import take_in
+from kwhbank.intake import take
 from kwhbank.ledger import Ledger
 
 with Ledger.open(sys.argv[1]) as ledger:
     for line in sys.stdin:
         try:
-            print(take_in(ledger, [decode(line.encode(), "test")], "release 1")["recorded"])
+            print(take(ledger, [decode(line.encode(), "test")], "release 1")["recorded"])
         except Exception as error:
             print(error)
 """
