@@ -1,8 +1,8 @@
 """A careless clerk, who makes one mistake in a random utility's messages for one subject.
 
 The mistakes are those that the ledger can know for mistakes. So the clerk leaves alone each
-meter's first and latest read, whose outer dates nothing contradicts, and the reads whose dates
-the utility goes on to move anyway.
+meter's first and latest read, whose outer dates nothing contradicts, and the reads beside a date
+that the utility goes on to move anyway.
 """
 
 from datetime import date, datetime, timedelta
@@ -88,25 +88,28 @@ def _redated(rng, own, move):
 def _inner_reads(own):
     retracted = {each["data"]["id"] for each in own if each["type"] == "message.retracted"}
     reads = [each for each in own if each["type"] in READS and each["id"] not in retracted]
-    edges = {
-        (each["data"].get("meter"), edge, each["data"][edge])
-        for each in reads
-        for edge in ("start", "end")
+    spans = {_span(each) for each in reads}
+    starts, ends = ({(meter, span[edge]) for meter, *span in spans} for edge in (0, 1))
+    moved = {
+        one for one in spans for other in spans if one != other and _shared_days(one, other) > 0
     }
     return [
         each
-        for each in reads
-        if (each["data"].get("meter"), "end", each["data"]["start"]) in edges
-        and (each["data"].get("meter"), "start", each["data"]["end"]) in edges
-        and not any(_is_redating(other["data"], each["data"]) for other in reads)
+        for each, (meter, start, end) in zip(reads, map(_span, reads), strict=True)
+        if (meter, start) in ends
+        and (meter, end) in starts
+        and all(_shared_days((meter, start, end), other) < 0 for other in moved)
     ]
 
 
-def _is_redating(one, other):
-    overlaps = one["start"] <= other["end"] and other["start"] <= one["end"]
-    follows_on = one["start"] == other["end"] or other["start"] == one["end"]
-    same_days = (one["start"], one["end"]) == (other["start"], other["end"])
-    return one.get("meter") == other.get("meter") and overlaps and not (follows_on or same_days)
+def _span(read):
+    data = read["data"]
+    return data.get("meter"), date.fromisoformat(data["start"]), date.fromisoformat(data["end"])
+
+
+def _shared_days(one, other):
+    """Zero for reads that follow on, and less for those that do not meet."""
+    return (min(one[2], other[2]) - max(one[1], other[1])).days if one[0] == other[0] else -1
 
 
 def _changed(message, **data):
