@@ -1,8 +1,10 @@
-"""The lines of a JSON Lines file, as UTF-8, however the file was saved."""
+"""Users' text, however it was saved: its encoding, a whole small file, or a long one's lines."""
 
 import codecs
 from collections.abc import Iterator
 from io import BufferedIOBase
+
+from kwhbank.errors import Refused
 
 CHUNK = 1 << 18
 _MARKS = (
@@ -10,7 +12,33 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Where the zero bytes fall when a text starts with plain ASCII.
+_UNMARKED = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The codec that a byte-order mark names. That codec also removes the mark."""
+    return next((name for mark, name in _MARKS if head.startswith(mark)), None)
+
+
+def encoding_of(head: bytes) -> str | None:
+    """What a file's first bytes show: a mark, or the zeros of UTF-16 or UTF-32 without one."""
+    zeros = "".join("0" if byte == 0 else "x" for byte in head[:4])
+    return marked_encoding(head) or _UNMARKED.get(zeros)
+
+
+def decoded(content: bytes, place: str) -> str:
+    """A whole file, with any line ending as a newline."""
+    encoding = encoding_of(content) or "utf-8"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        number = len(content) - len(error.object) + error.start + 1  # counting any mark
+        name = encoding.upper().removesuffix("-SIG")
+        raise Refused(f"{place}: byte {number} is not {name}: save as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def lines(stream: BufferedIOBase, most_bytes: int) -> Iterator[tuple[int, bytes]]:
@@ -41,10 +69,8 @@ def _bare(line: bytes, most_bytes: int) -> bytes:
 
 def _as_utf8(stream: BufferedIOBase) -> Iterator[bytes]:
     chunk = stream.read(4)
-    encoding = next((name for mark, name in _MARKS if chunk.startswith(mark)), None)
-    if encoding is None and len(chunk) == 4:  # UTF-16 with no mark: ASCII beside zero bytes
-        zeros = bytes(min(byte, 1) for byte in chunk)
-        encoding = {b"\1\0\1\0": "utf-16-le", b"\0\1\0\1": "utf-16-be"}.get(zeros)
+    if (encoding := encoding_of(chunk)) == "utf-8-sig":
+        encoding = None  # its bytes pass as they are, and `_bare` removes the mark
     # What cannot be decoded becomes a zero byte, which no JSON holds, so its line is rejected.
     decoder = codecs.getincrementaldecoder(encoding)("kwhbank.zero") if encoding else None
     while chunk:

@@ -1,8 +1,6 @@
 """A request's body, cut into its messages. Each keeps its bytes, so no number is read twice."""
 
 import asyncio
-import json
-from codecs import BOM_UTF8
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from tempfile import SpooledTemporaryFile
@@ -13,6 +11,7 @@ import msgspec
 from litestar.exceptions import InternalServerException
 from litestar.exceptions.http_exceptions import RequestEntityTooLarge
 
+from kwhbank import text
 from kwhbank.api.problems import Problem
 from kwhbank.contracts import binary_mode
 from kwhbank.contracts.cloud_events import Submission, decode, too_deep
@@ -50,9 +49,9 @@ async def received(request: AnyRequest) -> AsyncIterator[IO[bytes]]:
 
 def submissions(request: AnyRequest, stream: IO[bytes], sender: str) -> list[Submission]:
     """A whole event stays one if its sender repeats the attributes in headers."""
-    body, place = stream.read(), f"HTTP from {sender}, message"
+    body, place = _as_utf8(stream.read()), f"HTTP from {sender}, message"
     if (attributes := _attributes(request)) and b'"specversion"' not in body:
-        return [binary_mode.submission(attributes, body.removeprefix(BOM_UTF8), f"{place} 1")]
+        return [binary_mode.submission(attributes, body, f"{place} 1")]
     return [decode(raw, f"{place} {number}") for number, raw in enumerate(_messages(body), 1)]
 
 
@@ -86,7 +85,7 @@ async def _copy(request: AnyRequest, body: IO[bytes]) -> None:
 
 
 def _messages(body: bytes) -> list[bytes]:
-    body = _as_utf8(body).strip()
+    body = body.strip()
     if not body.startswith((b"{", b"[")):
         raise Problem("bad_request", "the body must be one message or a JSON array of messages")
     # No messages have commas this dense, and a list of millions would be built before its count.
@@ -106,9 +105,9 @@ def _messages(body: bytes) -> list[bytes]:
 
 def _as_utf8(body: bytes) -> bytes:
     """A file sent as Windows saved it may have a byte-order mark, or be UTF-16."""
-    encoding = json.detect_encoding(body)
+    encoding = text.encoding_of(body)
     try:
-        return body if encoding == "utf-8" else body.decode(encoding).encode()
+        return body.decode(encoding).encode() if encoding else body
     except UnicodeError:
         raise Problem("bad_request", "the body is not JSON in UTF-8") from None
 

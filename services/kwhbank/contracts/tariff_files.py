@@ -9,6 +9,7 @@ from importlib.resources import files
 
 import msgspec
 
+from kwhbank import text
 from kwhbank.errors import Refused
 from kwhbank_domain.facts import TARIFF_SOURCE, Message, TariffPublished
 from kwhbank_domain.messages.validation import FIRST_YEAR, Invalid, validate
@@ -33,13 +34,9 @@ def built_in() -> Iterator[Message]:
 def parse(content: bytes, place: str) -> Tariff:
     if len(content) > MAX_BYTES:
         raise Refused(f"{place}: a tariff file may have at most {MAX_BYTES:,} bytes")
-    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
-        lines = text.replace("\r\n", "\n").replace("\r", "\n")
-        return msgspec.convert(tomllib.loads(lines, parse_float=Decimal), Tariff)
-    except UnicodeDecodeError as error:
-        raise Refused(f"{place}: byte {error.start + 1} is not UTF-8: save as UTF-8") from None
+        settings = tomllib.loads(text.decoded(content, place), parse_float=Decimal)
+        return msgspec.convert(settings, Tariff)
     except RecursionError:
         raise Refused(f"{place}: it is nested too deeply to be a tariff") from None
     except (ValueError, ArithmeticError, msgspec.ValidationError) as error:
