@@ -1,13 +1,15 @@
 """The `kwhbank` command. A command's module is imported only when it is used."""
 
+import errno
 import gc
-import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import click
 
+from kwhbank.cli import streams
 from kwhbank.cli.options import database_option
 from kwhbank.errors import Conflict, Refused, Unreachable
 
@@ -50,6 +52,8 @@ SECTIONS = {
     },
 }
 COMMANDS = {name: place for section in SECTIONS.values() for name, place in section.items()}
+# These stop when their reader does. Any other command finishes its work, and gives its true status.
+ONLY_PRINT = {*SECTIONS["Report"], "history", "journal", "export"}
 
 
 class OutOfReach(click.ClickException):
@@ -75,11 +79,24 @@ class Main(click.Group):
                     [(f"{name:11}", each.get_short_help_str(62)) for name, each in commands if each]
                 )
 
+    def main(self, *args: Any, **settings: Any) -> Any:
+        streams.prepare()
+        try:
+            return super().main(*args, **settings)
+        except OSError as error:  # from printing the help, or an error
+            with suppress(OSError):
+                click.ClickException(_cause(error)).show()
+            sys.exit(1)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
-        except BrokenPipeError:  # the reader, such as `head`, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError as error:
+            if ctx.invoked_subcommand not in ONLY_PRINT:  # not its output, then, but another pipe
+                raise click.ClickException(_cause(error)) from error
             ctx.exit(0)
         except Conflict as error:
             raise click.ClickException(
@@ -87,19 +104,31 @@ class Main(click.Group):
             ) from error
         except Unreachable as error:
             raise OutOfReach(str(error)) from error
-        except (Refused, OSError) as error:
+        except Refused as error:
             raise click.ClickException(str(error)) from error
+        except OSError as error:
+            raise click.ClickException(_cause(error)) from error
+
+
+def _cause(error: OSError) -> str:
+    cause = error.strerror or str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        cause += ": make room for the output, and for working files in TMPDIR"
+    return f"{error.filename}: {cause}" if error.filename else cause
 
 
 @click.group(cls=Main, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="kwhbank")
 @database_option
-def main() -> None:
+@click.pass_context
+def main(ctx: click.Context) -> None:
     """A credit ledger for net metering: kWh banks, bill credits and true-up payments.
 
     Exit status: 0 done, 1 input rejected or a check failed, 2 wrong usage, 3 a database or
     broker is out of reach.
     """
+    if ctx.invoked_subcommand in ONLY_PRINT:
+        streams.stop_with_reader()
     # A batch keeps a great many objects alive, which the default would scan over and over.
     gc.set_threshold(100_000, 20, 20)
     # A thread that is storing a batch holds the log's lock, and must not queue long for its turn.
