@@ -73,10 +73,11 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(read, way):
     assert {event["subject"] for event in run.events} == {"account/007"}
 
 
-def test_the_columns_that_were_recognised_are_named(read):
-    said = read(SAVED["an extra column"]).said
-    assert '"received_kwh" as received' in said
-    assert 'ignoring "cost"' in said
+def test_notes_mention_only_what_was_not_obvious(read):
+    assert "note:" not in read(CLEAN).said
+    assert 'note: file: ignoring "cost"\n' in read(SAVED["an extra column"]).said
+    usage = read(CLEAN.replace("delivered_kwh", "Usage")).said
+    assert 'reading "Usage" as delivered' in usage
 
 
 def test_a_workbook_keeps_dates_fractions_and_leading_zeros_and_skips_its_notes(read):

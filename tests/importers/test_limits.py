@@ -33,7 +33,8 @@ REFUSED = {
     "the workbook is damaged": lambda: zipped({"[Content_Types].xml": "<"}),
     "it is empty": lambda: "",
     "it is a PDF": lambda: "%PDF-1.7",
-    "no header in its first 100 rows": lambda: "when,power kW\n2025-01-01,5",
+    "no row of column names over figures": lambda: "title\n" * 101 + TABLE,
+    "no column holds energy": lambda: "date,cost\n2025-01-01,5",
     "no whole billing period": lambda: "start,end,net kWh\n",
     "over 10,000 bad rows": lambda: TABLE + "2025-01-01,2025-02-01,x\n" * 10_001,
 }

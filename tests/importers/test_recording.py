@@ -116,7 +116,7 @@ def test_a_bad_row_fails_the_import_and_the_others_are_recorded(kwhbank):
 
 
 def test_a_file_with_no_meter_needs_an_open_account_or_the_option(kwhbank):
-    assert "give --meter" in kwhbank("import", january(300), status=1).stderr
+    assert "--meter ID" in kwhbank("import", january(300), status=1).stderr
     assert "1 held" in kwhbank("import", january(300), "--meter", "M1").stdout
 
 

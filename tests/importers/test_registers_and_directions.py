@@ -138,3 +138,5 @@ def test_readings_under_the_name_of_a_quantity_are_not_added_up(read):
     text = "read date,Delivered\n2025-01-01,5000\n2025-02-01,5100\n2025-03-01,5300"
     assert read(text, *ONE_METER).events == []
     assert read(text, *ONE_METER, "--map", "Delivered=delivered reading").totals == (300, 0)
+    assert read(text, *ONE_METER, "--map", "Delivered=delivered").events == []
+    assert read(text, *ONE_METER, "--map", "Delivered=delivered quantity").totals == (15400, 0)

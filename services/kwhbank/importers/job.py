@@ -1,80 +1,88 @@
 """What one import was asked to do, and what it has to tell the user."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import tzinfo
-from typing import Any, NamedTuple
+from datetime import UTC, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from kwhbank.contracts.cloud_events import printable
-from kwhbank.importers.periods.time_of_use import Schedule
+from kwhbank.importers.choices import Choices, same_heading
+from kwhbank.importers.periods.time_of_use import load_schedule
+from kwhbank.importers.stops import FoundTable, Refusal, Remedy, Stop
+from kwhbank_domain.facts import Message
 
 MAX_REMARKS = 1_000
 
-
-class Refusal(Exception):
-    """A file that cannot be read, or can be read two ways. None of it is imported."""
-
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
-
-
-class Draft(NamedTuple):
-    """A message that has no identity yet."""
-
-    account: str
-    type: str
-    data: dict[str, Any]
-    place: str
+# Gives every message recorded on each of some subjects, as `Ledger.messages` does.
+Lookup = Callable[[list[str]], Mapping[str, Sequence[Message]]]
 
 
 @dataclass
 class Job:
-    account: str | None = None
-    meter: str | None = None
-    zone: tzinfo | None = None
-    cycle_day: int = 1
-    partial: bool = False
+    """Raises ValueError or OSError if the chosen time-of-use schedule cannot be read."""
+
+    choices: Choices
+    lookup: Lookup = lambda subjects: {}
     dry_run: bool = False
-    renames: Mapping[str, str] = field(default_factory=dict)
-    assumed: frozenset[str] = frozenset()
-    encoding: str | None = None
-    schedule: Schedule | None = None
-    tell: Callable[[str, str], None] = lambda kind, remark: None
+    on_remark: Callable[[str, str], None] = lambda kind, remark: None
+    on_stop: Callable[[Stop], None] = lambda stop: None
     on_read: Callable[[int], None] = lambda size_bytes: None
-    on_account: Callable[[float], None] = lambda share_done: None
+    on_subject: Callable[[float], None] = lambda share_done: None
 
     remarks: Counter[str] = field(default_factory=Counter, init=False)
-    renamed: set[str] = field(default_factory=set, init=False)
+    mapped: set[str] = field(default_factory=set, init=False)  # The names that --map has met.
+    tables: dict[str, FoundTable] = field(default_factory=dict, init=False)  # The last, by place.
+    left_partial: bool = field(default=False, init=False)  # A download began or ended mid-period.
     _told: set[str] = field(default_factory=set, init=False)
+
+    def __post_init__(self) -> None:
+        zone, schedule = self.choices.time_zone, self.choices.time_of_use
+        self.zone = ZoneInfo(zone) if zone else None
+        self.schedule = load_schedule(Path(schedule)) if schedule else None
+        self.now = datetime.now(UTC)
 
     def note(self, place: str, text: str) -> None:
         self._remark("note", f"{place}: {text}")
 
     def problem(self, place: str, text: str) -> None:
-        """Report input that was left out, which makes the import fail."""
+        """Report a row or a period that was left out, which makes the import fail."""
         self._remark("problem", f"{place}: {text}")
 
-    def refuse(self, place: str, refusal: Refusal) -> None:
-        """That a whole file is left out is told however much has been told before."""
-        self.remarks["refusal"] += 1
-        self.tell("problem", printable(f"{at(place, refusal.line)}: {refusal}"))
+    def stop(self, place: str, refusal: Refusal) -> None:
+        """Report input that was left out until the user decides, with its table's columns."""
+        place = refusal.sheet or place
+        self.remarks["stop"] += 1
+        if self.remarks["stop"] <= MAX_REMARKS:
+            where, cause = printable(at(place, refusal.line)), printable(str(refusal))
+            table = self.tables.get(place, FoundTable())
+            self.on_stop(Stop(where, cause, refusal.remedies, table.columns, table.meanings))
+
+    def confirm_replacing(self, place: str, cause: str, when: str) -> None:
+        """Go on only with --replace, or in a dry run, which shows what the file says."""
+        if self.choices.replace:
+            self.note(place, f"{cause}; going on, as --replace says")
+        elif self.dry_run:
+            self.note(place, f"{cause}; a real import would stop here, unless given --replace")
+        else:
+            raise Refusal(cause, Remedy("replace", when=when))
 
     @property
     def failed(self) -> bool:
-        return bool(self.remarks["problem"] or self.remarks["refusal"])
+        return bool(self.remarks["problem"] or self.remarks["stop"])
 
     def finish(self) -> None:
-        for kind in ("note", "problem"):
-            if self.remarks[kind] > MAX_REMARKS:
-                self.tell(kind, f"{self.remarks[kind] - MAX_REMARKS:,} more are not shown")
+        for kind, count in self.remarks.items():
+            if count > MAX_REMARKS:
+                more = f"{count - MAX_REMARKS:,} more are not shown"
+                self.on_remark("note" if kind == "note" else "problem", more)
 
-    def rename(self, name: str) -> str | None:
-        """What `--map` says that a column, section or channel holds."""
-        for written, meaning in self.renames.items():
-            if written.casefold().split() == name.casefold().split():
-                self.renamed.add(written)
+    def meaning(self, name: str) -> str | None:
+        """What `--map` says that a column, a label or a channel holds."""
+        for written, meaning in self.choices.map.items():
+            if same_heading(written, name):
+                self.mapped.add(written)
                 return meaning
         return None
 
@@ -84,7 +92,7 @@ class Job:
         self.remarks[kind] += 1
         if self.remarks[kind] <= MAX_REMARKS:
             self._told.add(remark)
-            self.tell(kind, printable(remark))
+            self.on_remark(kind, printable(remark))
 
 
 def at(place: str, line: int | None) -> str:

@@ -2,78 +2,124 @@
 
 from collections.abc import Iterator
 
+from kwhbank.importers.feeds.cmep import read_cmep
 from kwhbank.importers.feeds.green_button import read_green_button
 from kwhbank.importers.files.documents import DAMAGE, Document, documents, kind_of
-from kwhbank.importers.files.sheets import delimited, workbook
-from kwhbank.importers.job import Draft, Job, Refusal, quoted
+from kwhbank.importers.files.sheets import delimited
+from kwhbank.importers.job import Job, quoted
+from kwhbank.importers.messages.drafts import Draft
 from kwhbank.importers.spool import Series, Spool
-from kwhbank.importers.tables.walk import MAX_TITLE_ROWS, has_header, read_sheet
+from kwhbank.importers.stops import Refusal, Remedy
+from kwhbank.importers.tables.months_across import months_as_rows
+from kwhbank.importers.tables.no_header import no_header
+from kwhbank.importers.tables.walk import read_sheet
+from kwhbank.importers.tables.workbooks import as_table, read_workbook
 
-_Found = tuple[list[Series], list[Draft]]
+Found = tuple[list[Series], list[Draft]]
 
 
-def read_path(path: str, spool: Spool, job: Job) -> Iterator[_Found]:
+def read_path(path: str, name: str, spool: Spool, job: Job) -> Iterator[Found]:
     """What each file under the path holds. One that is refused gives nothing."""
     try:
-        with documents(path, job.on_read) as members:
+        with documents(path, name, job.on_read) as members:
             if not members:
-                raise Refusal("it holds no CSV, xlsx or XML file")
+                raise Refusal("it holds no CSV, spreadsheet, XML or CMEP file")
             for document in members:
                 try:
                     series, drafts = _read_document(document, spool, job)
-                    yield _named(_named(series, "account", job), "meter", job), drafts
+                    yield _named(_named(series, "account", job), "meter", job), _picked(drafts, job)
                 except Refusal as refusal:
-                    job.refuse(document.name, refusal)
+                    job.stop(document.name, refusal)
     except Refusal as refusal:
-        job.refuse(path, refusal)
+        job.stop(name, refusal)
     except DAMAGE as error:
-        job.refuse(path, Refusal(f"it cannot be read: {getattr(error, 'strerror', None) or error}"))
+        job.stop(name, Refusal(f"it cannot be read: {getattr(error, 'strerror', None) or error}"))
 
 
-def _read_document(document: Document, spool: Spool, job: Job) -> _Found:
-    kind = kind_of(document, job.encoding)
+def _read_document(document: Document, spool: Spool, job: Job) -> Found:
+    kind = kind_of(document, job.choices.encoding)
     if kind == "zip":
         raise Refusal("it is a zip inside a zip; unzip it first")
-    if kind == "xml":
-        return read_green_button(document, spool, job), []
+    if kind in ("xlsx", "ods"):
+        return read_workbook(document, kind, spool, job)
     if kind == "table":
-        sheets = (sheet for sheet in delimited(document, job.encoding) if has_header(sheet, job))
-        if sheet := next(sheets, None):
-            return read_sheet(sheet, spool, job)
-        if document.zipped and document.name.lower().endswith(".txt"):
-            job.note(document.name, "it has no table, and is left aside")
-            return [], []
-    else:
-        found = []
-        with workbook(document) as worksheets:
-            for sheet in worksheets:
-                if has_header(sheet, job):
-                    found.append(read_sheet(sheet, spool, job))
-                else:
-                    job.note(sheet.name, "it has no table of reads or accounts, and is left aside")
-        if found:
-            return [s for series, _ in found for s in series], [d for _, ds in found for d in ds]
-    raise Refusal(
-        f"no header in its first {MAX_TITLE_ROWS} rows names both a date and energy in Wh, kWh or "
-        'MWh, or an account and a tariff; say what columns hold with --map "COLUMN=start", '
-        "=end, =delivered, =received, =net or =account"
-    )
+        return _read_text(document, spool, job)
+    if job.choices.as_type not in (None, "meter.read"):
+        raise Refusal("it is a feed of meter data", Remedy("as", ("meter.read",)))
+    return (read_green_button if kind == "xml" else read_cmep)(document, spool, job), []
+
+
+def _read_text(document: Document, spool: Spool, job: Job) -> Found:
+    splits = delimited(document, job.choices.encoding)
+    if sheet := next(filter(None, (as_table(split, job) for split in splits)), None):
+        return read_sheet(sheet, spool, job)
+    if document.zipped and document.name.lower().endswith((".txt", ".dat")):
+        job.note(document.name, "it has no table, and is left aside")
+        return [], []
+    raise no_header([months_as_rows(split) for split in splits], job)
 
 
 def _named(series: list[Series], what: str, job: Job) -> list[Series]:
     """--account and --meter name a file's only one, or pick one of its many."""
-    given, inside = getattr(job, what), {getattr(one, what) for one in series}
+    given, inside = getattr(job.choices, what), {getattr(one, what) for one in series}
+    if what in job.choices.remembered and inside - {None}:
+        given = None  # A profile names only a file that names none itself.
     if given is None:
         if what == "account" and None in inside:
-            raise Refusal('it names no account; give --account, or --map "COLUMN=account"')
+            raise _no_account(series, job)
         return series
     if len(inside) > 1:
         if given not in inside:
-            raise Refusal(f"it has {len(inside)} {what}s, and --{what} names none of them")
+            examples = sorted(inside - {None})[:3]
+            raise Refusal(
+                f"it has {len(inside)} {what}s, and --{what} names none of them",
+                *(Remedy(what, (example,)) for example in examples),
+            )
         job.note(series[0].layout.place, f"only {what} {given} is read, of {len(inside)}")
         return [one for one in series if getattr(one, what) == given]
     for one in series:
         if (own := getattr(one, what)) not in (None, given):
             job.note(one.layout.place, f"its {what} {quoted(own)} is read as {given}")
+        elif what in job.choices.remembered:
+            job.note(one.layout.place, f"it is read as {what} {given}, as the profile says")
         setattr(one, what, given)
     return series
+
+
+def _no_account(series: list[Series], job: Job) -> Refusal:
+    place = next(one.layout.place for one in series if one.account is None)
+    columns = job.tables[place].columns if place in job.tables else ()
+    unused = [column for column in columns if not column.meaning and column.samples][:3]
+    refusal = Refusal(
+        "it names no account",
+        Remedy("account", when="all of it is one account's", asks_for="ID"),
+        *(
+            Remedy("map", (f"column {c.number}=account",), f"{quoted(c.name)} is the account")
+            for c in unused
+        ),
+        *(
+            [Remedy("map", ("sheet name=account",), "each sheet is named for its account")]
+            if place.endswith("]")
+            else []
+        ),
+    )
+    refusal.sheet = place
+    return refusal
+
+
+def _picked(drafts: list[Draft], job: Job) -> list[Draft]:
+    """--account picks its own rows too, but every account of a list is opened."""
+    given = job.choices.account
+    if not given or "account" in job.choices.remembered:
+        return drafts
+    others = [
+        draft
+        for draft in drafts
+        if draft.subject.startswith("account/") and draft.type != "account.opened"
+        if draft.subject != f"account/{given}"
+    ]
+    if not others:
+        return drafts
+    job.note(others[0].place, f"only account {given} is read: {len(others)} rows are left aside")
+    subjects = {draft.subject for draft in others}
+    return [d for d in drafts if d.subject not in subjects or d.type == "account.opened"]

@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 
 import msgspec
 
-from kwhbank.importers.job import Refusal
+from kwhbank.importers.stops import Refusal
 
 MAX_SERIES_ROWS = 1_500_000
 _ROWS_IN_MEMORY = 20_000
@@ -42,6 +42,11 @@ class Role(NamedTuple):
     register: str = ""  # reading, previous or present; empty for a quantity
 
 
+class Multiplier(NamedTuple):
+    name: str
+    value: int  # Scaled as kWh are.
+
+
 @dataclass(eq=False)
 class Layout:
     """How to understand the rows of a series. The series of one table share it."""
@@ -59,7 +64,10 @@ class Layout:
     dated_once: bool = False  # Rows have one time each, as a register's readings do.
     estimated: bool = False  # Of rows that do not say.
     lost_export: bool = False  # A bad row may have held received energy.
-    mapped: bool = False  # The user has said what the columns hold.
+    quantities: frozenset[str] = frozenset()  # Columns that the user has said are no registers.
+    multiplier: Multiplier | None = None  # Stated once for all rows.
+    power: bool = False  # Values are average kW, and not kWh.
+    revised: bool = False  # Each row ends with when it was made, and the newest stands.
     unitless: str = ""  # The name of a column that was taken as kWh for want of a unit.
     signs: Counter[tuple[int, bool]] = field(default_factory=Counter)  # role, is negative
 

@@ -6,7 +6,8 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from kwhbank.importers.job import Refusal, quoted
+from kwhbank.importers.job import quoted
+from kwhbank.importers.stops import Refusal, assuming
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -35,6 +36,7 @@ _MONTH = (
     re.compile(r"(?P<m>\d\d?)[-/](?P<y>\d{4})"),
     re.compile(r"(?P<m>[a-z]{3,})[-., ]+(?P<y>\d{4}|(?<=-)\d\d)"),
 )
+_LIKE_A_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|[a-z]{3}.* \d{4}", re.IGNORECASE)
 RANGE = re.compile(r" (?:to|through|thru|-|\u2013) |\u2013|(?<=/\d{4})-|(?<=:\d\d)-(?=\d\d?:\d\d$)")
 
 
@@ -76,6 +78,28 @@ def parse_month(text: str) -> tuple[int, int] | None:
             year, month = _year(match["y"]), _month(match["m"])
             return _midnight(year, month, 1), _midnight(year + month // 12, month % 12 + 1, 1)
     return None
+
+
+def month_at(day: int) -> tuple[int, int] | None:
+    """The month that starts or ends with this day. A spreadsheet keeps "Jan 2025" as one."""
+    month = parse_month(f"{date_of(day):%Y-%m}")
+    return month if month and day in (month[0], month[1] - DAY) else None
+
+
+def month_in(text: str, day_first: Callable[[], bool]) -> tuple[int, int]:
+    if not (month := parse_month(text)):
+        day = parse_moment(text, day_first).day
+        if not (month := month_at(day) if day else None):
+            raise ValueError(f"{quoted(text)} is neither a month nor a range of dates")
+    return month
+
+
+def looks_like_a_date(text: str) -> bool:
+    return bool(_LIKE_A_DATE.search(text[:100]))
+
+
+def is_month_name(text: str) -> bool:
+    return len(text) >= 3 and any(name.startswith(text.lower()) for name in _MONTHS.split())
 
 
 def _from_number(text: str) -> Moment:
@@ -176,8 +200,8 @@ def is_day_first(
         default="",
     )
     raise Refusal(
-        f'dates such as "{example}" can have the day or the month first; '
-        "give --assume month-first or --assume day-first"
+        f'dates such as "{example}" can have the day or the month first',
+        *assuming("month-first", "day-first"),
     )
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable
 from decimal import ROUND_HALF_UP, Decimal
 
 from kwhbank.importers.cells.text import clean
-from kwhbank.importers.job import Refusal, quoted
+from kwhbank.importers.job import quoted
+from kwhbank.importers.stops import Refusal, assuming
 
 # Energy is counted in millionths of a Wh until a period is added up, and only then rounded.
 WH = 10**6
@@ -86,6 +87,6 @@ def decimal_mark(cells: Iterable[str], delimiter: str, assumed: frozenset[str]) 
         return "."
     example = unclear.get(",") or unclear["."]
     raise Refusal(
-        f'"{example}" can be {example[:-4]}{example[-3:]} or {example[:-4]} and a fraction; '
-        "give --assume decimal-point or --assume decimal-comma"
+        f'"{example}" can be {example[:-4]}{example[-3:]} or {example[:-4]} and a fraction',
+        *assuming("decimal-point", "decimal-comma"),
     )

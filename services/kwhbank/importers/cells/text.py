@@ -13,7 +13,9 @@ MAX_REMEMBERED = 40_000
 _INVISIBLE = dict.fromkeys([0, 0x1A, 0x200B, 0x200E, 0x200F, 0xFEFF]) | {0xDCA0: " "}
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x"}
 _NO = {"no", "n", "false", "f", "0", "0.0", ""}
-_ESTIMATE = re.compile(r"^(e|est\.?)$|(?<!not )(?<!non-)\bestimat")
+_ESTIMATE = re.compile(
+    r"e|est|(this (data|read|reading|usage) (was|is) )?estimated?( (read|reading|data|usage))?"
+)
 
 
 class Memo(dict[str, T], Generic[T]):
@@ -71,9 +73,9 @@ def yes_or_no(text: str) -> bool:
 def is_estimate(text: str) -> bool:
     """A cell of a column that exists to say so."""
     text = text.lower().rstrip(".")
-    return text not in ("a", "act", "actual") and (mentions_estimate(text) or yes_or_no(text))
+    return text not in ("a", "act", "actual") and (is_estimate_mark(text) or yes_or_no(text))
 
 
-def mentions_estimate(text: str) -> bool:
-    """A cell of notes, which may say anything."""
-    return bool(_ESTIMATE.search(text.lower()))
+def is_estimate_mark(text: str) -> bool:
+    """Whether the whole cell is a mark such as "E" or "* This data was estimated"."""
+    return bool(_ESTIMATE.fullmatch(text.lower().strip("*.() ")))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from kwhbank.importers.files.documents import Document, text_of
-from kwhbank.importers.job import Refusal
+from kwhbank.importers.stops import Refusal
 
 MAX_DEPTH = 50
 MAX_TOKEN_CHARACTERS = 1_000_000
@@ -56,7 +56,7 @@ def parse(
             parser.Parse("", True)
         except expat.ExpatError as error:
             cause = f"it is not well-formed XML: {expat.ErrorString(error.code)}"
-            raise Refusal(cause, error.lineno) from None
+            raise Refusal(cause, line=error.lineno) from None
 
 
 def _forbid(*_: object) -> None:
@@ -77,7 +77,8 @@ class _Handler:
         self._text, self.since_tag = "", 0
         self._depth += 1
         if self._depth > MAX_DEPTH:
-            raise Refusal(f"it is nested over {MAX_DEPTH} deep", self._parser.CurrentLineNumber)
+            line = self._parser.CurrentLineNumber
+            raise Refusal(f"it is nested over {MAX_DEPTH} deep", line=line)
         if self._reading is not None:
             return
         name = tag.rpartition(":")[2]

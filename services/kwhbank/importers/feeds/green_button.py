@@ -11,13 +11,16 @@ from kwhbank.importers.cells.numbers import WH, scaled
 from kwhbank.importers.feeds import espi
 from kwhbank.importers.feeds.espi import Entry
 from kwhbank.importers.files.documents import Document
-from kwhbank.importers.job import Job, Refusal, at, quoted
+from kwhbank.importers.job import Job, at, quoted
 from kwhbank.importers.spool import Layout, Role, Row, Series, Spool
+from kwhbank.importers.stops import FoundColumn, FoundTable, Refusal
 
 MAX_RESOURCES = 100_000
 _WATT_HOURS, _GAS = "72", "7"
 _KINDS = {"0": "usage", "1": "delivered", "4": "net", "19": "received"}
 _KINDS |= {"none": "usage", "forward": "delivered", "net": "net", "reverse": "received"}
+_MEANINGS = ("delivered", "received", "net", "ignore")
+_POWERS_OF_TEN = {"wh": "0", "kwh": "3", "mwh": "6"}
 _TOTAL = {"20", "total"}
 _ESTIMATES = {"8", "9", "12"}
 _REGISTERS = {"0": "", "4": "", "1": "reading", "3": "reading", "9": "reading"}
@@ -29,12 +32,13 @@ _VALUE = re.compile(r"[-+]?\d{1,18}(\.\d{1,12})?([eE][-+]?\d\d?)?", re.ASCII)
 
 def read_green_button(document: Document, spool: Spool, job: Job) -> list[Series]:
     feed = _Feed(document.name, spool, job)
-    espi.parse(document, job.encoding, feed.add_entry, feed.add_reading)
+    espi.parse(document, job.choices.encoding, feed.add_entry, feed.add_reading)
     if not feed.blocks:
         raise Refusal("it is XML with no Green Button interval readings")
     zones = {_zone(entry.fields) for entry in feed.resources["LocalTimeParameters"].values()}
     zone = zones.pop() if len(zones) == 1 else None
     found, points, channels = [], set(), dict[Entry, int]()
+    listed: dict[int, FoundColumn] = {}
     for link, series in feed.blocks.items():
         reading_type, point = feed.described(link)
         number = channels.setdefault(reading_type, len(channels) + 1)
@@ -55,10 +59,9 @@ def read_green_button(document: Document, spool: Spool, job: Job) -> list[Series
             series.layout.estimated = True
         points.add(series.meter)
         found.append(series)
-        kind = f"{role.kind} {role.register}".strip()
-        job.note(
-            document.name, f"reading {name} ({quoted(reading_type.link('self')[-40:])}) as {kind}"
-        )
+        meaning = f"{role.kind} {role.register}".strip()
+        listed[number] = FoundColumn(number, name, meaning, (reading_type.link("self")[-40:],))
+    job.tables[document.name] = FoundTable(tuple(listed.values()), _MEANINGS)
     if len(points) == 1:
         for series in found:
             series.meter = None  # A usage point's number is the portal's own, and no meter's.
@@ -74,9 +77,11 @@ class _Feed:
             for name in ("UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters")
         }
         self._related: dict[tuple[str, str], Entry] = {}
+        self._self_described: dict[str, tuple[Entry, Entry]] = {}
         self._block = Series(None, None, Layout(place))
 
     def add_reading(self, entry: Entry, line: int, reading: dict[str, str]) -> None:
+        reading.setdefault("duration", entry.fields.get("secondsPerInterval", ""))
         try:
             start, seconds, value = (_field(reading, n) for n in ("start", "duration", "value"))
             begins, ends = int(start), int(start) + int(seconds)
@@ -95,6 +100,8 @@ class _Feed:
         """An entry's links may follow its readings, so only now is it known whose they are."""
         if self._block.waiting or self._block.spooled:
             link = entry.link("up") or entry.link("self").rpartition("/")[0]
+            if "unitOfMeasure" in entry.fields:
+                link = self._describe_block(entry.fields)
             series = self.blocks.setdefault(link, Series(None, None, self._block.layout))
             self._spool.move(self._block, series)
         if entry.resource in self.resources:
@@ -108,8 +115,21 @@ class _Feed:
         if len(self._related) + len(self.blocks) > MAX_RESOURCES:
             raise Refusal(f"it has over {MAX_RESOURCES:,} linked resources, which is the limit")
 
+    def _describe_block(self, fields: dict[str, str]) -> str:
+        """Duke Energy's blocks state their own unit and service. Gives a link for their kind."""
+        point, unit = fields.get("servicePointId", ""), fields["unitOfMeasure"].lower()
+        electric = fields.get("serviceType", "electric").lower() == "electric"
+        reading_type = Entry("ReadingType", fields={"uom": "0"})
+        if electric and unit in _POWERS_OF_TEN:
+            reading_type.fields = {"uom": _WATT_HOURS, "powerOfTenMultiplier": _POWERS_OF_TEN[unit]}
+        link = f"{point} {unit} {electric}"
+        self._self_described.setdefault(link, (reading_type, Entry(links={"self": [point]})))
+        return link
+
     def described(self, link: str) -> tuple[Entry, Entry | None]:
         """The reading type and usage point of the blocks with this `up` link."""
+        if link in self._self_described:
+            return self._self_described[link]
         types, points = self.resources["ReadingType"], self.resources["UsagePoint"]
         reading = self._owner("MeterReading", link) or Entry()
         linked = [types[to] for to in reading.links.get("related", ()) if to in types]

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import sys
 import tempfile
 import zipfile
@@ -12,7 +13,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal, NamedTuple
 
-from kwhbank.importers.job import Refusal
+from kwhbank.importers.stops import Refusal
 
 MAX_FILE_BYTES = 4 * 10**9
 MAX_ZIP_MEMBERS = 1_000
@@ -20,7 +21,19 @@ MAX_UNZIPPED_BYTES = 2 * 10**9
 MAX_WORKBOOK_BYTES = 500 * 10**6
 MAX_ZIP_RATIO = 200
 _RATIO_APPLIES_ABOVE_BYTES = 10**7
-_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".xml", ".xlsx", ".xlsm", ".xls", ".zip"}
+_DATA_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xml",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+    ".zip",
+    ".cmep",
+    ".dat",
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +43,9 @@ _MARKS = (
 )
 # What zipfile and the codecs raise on damaged bytes.
 DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+
+
+Kind = Literal["zip", "xlsx", "ods", "xml", "cmep", "table"]
 
 
 class Document(NamedTuple):
@@ -51,7 +67,7 @@ class _Watched(io.FileIO):
 
 
 @contextmanager
-def documents(path: str, on_read: Callable[[int], None]) -> Iterator[list[Document]]:
+def documents(path: str, name: str, on_read: Callable[[int], None]) -> Iterator[list[Document]]:
     with ExitStack() as stack:
         real = Path(path)
         if path == "-" or (real.exists() and not real.is_file()):
@@ -59,7 +75,6 @@ def documents(path: str, on_read: Callable[[int], None]) -> Iterator[list[Docume
             real = stack.enter_context(_copy(source))
         if real.stat().st_size > MAX_FILE_BYTES:
             raise Refusal(f"it is over the limit of {MAX_FILE_BYTES // 10**9} GB; split it")
-        name = "standard input" if path == "-" else path
         whole = Document(name, lambda: io.BufferedReader(_Watched(real, on_read)))
         if kind_of(whole, None) != "zip":
             yield [whole]
@@ -73,25 +88,32 @@ def documents(path: str, on_read: Callable[[int], None]) -> Iterator[list[Docume
         ]
 
 
-def kind_of(document: Document, encoding: str | None) -> Literal["zip", "xlsx", "xml", "table"]:
+def kind_of(document: Document, encoding: str | None) -> Kind:
     """Goes by content: portals name files carelessly."""
     with document.open() as stream:
         head = stream.read(8)
         if head.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(stream) as archive:
-                if "[Content_Types].xml" not in archive.namelist():
-                    return "zip"
-                _check_archive(archive, MAX_WORKBOOK_BYTES)
-                return "xlsx"
+                return _kind_of_archive(archive)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise Refusal("it is an .xls or password-protected workbook; save it as plain xlsx or CSV")
     if head.startswith((b"%PDF", b"\x1f\x8b")):
-        raise Refusal("it is a PDF or gzip file; give CSV, xlsx, Green Button XML or a zip of them")
+        raise Refusal("it is a PDF or gzip file; give a spreadsheet, CSV, XML or a zip of them")
     with text_of(document, encoding) as text:
         beginning = text.read(4096).lstrip("\ufeff \t\n")
     if not beginning:
         raise Refusal("it is empty")
+    if re.match(r'"?MEP[A-Z]{2}\d\d"?,', beginning):
+        return "cmep"
     return "xml" if beginning.startswith("<") else "table"
+
+
+def _kind_of_archive(archive: zipfile.ZipFile) -> Kind:
+    names = set(archive.namelist())
+    if "[Content_Types].xml" not in names and not {"mimetype", "content.xml"} <= names:
+        return "zip"
+    _check_archive(archive, MAX_WORKBOOK_BYTES)
+    return "xlsx" if "[Content_Types].xml" in names else "ods"
 
 
 def text_of(

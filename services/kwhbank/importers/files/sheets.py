@@ -2,37 +2,46 @@
 
 import csv
 import re
-import warnings
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from pathlib import PurePath
+from typing import NamedTuple
 
 from kwhbank.importers.files.documents import Document, text_of
-from kwhbank.importers.job import Refusal
+from kwhbank.importers.stops import Refusal
 
 MAX_LINE_CHARACTERS = 65_536
 MAX_COLUMNS = 1_000
-_MAX_SHEET_ROWS = 1_048_576
+MAX_SHEET_ROWS = 1_048_576
 _MAX_LINES_IN_A_CELL = 20
 _DELIMITERS = ",;\t|"
 
 NumberedCells = tuple[int, list[str]]
+Merges = dict[int, dict[int, int]]  # The last line of each merged cell, by first line and column.
+
+
+class MergedCell(str):
+    """The text of a cell above that is merged into this row. An id applies; a figure must not."""
+
+    __slots__ = ()
 
 
 class Sheet(NamedTuple):
-    name: str
+    name: str  # Its place, for messages.
+    title: str  # The name on its tab, or that of its file.
     rows: Callable[[], Generator[NumberedCells, None, None]]
     delimiter: str = ""  # A workbook has none.
 
 
 def delimited(document: Document, encoding: str | None) -> list[Sheet]:
     """The text split at each delimiter in use. The right one is that which shows a header."""
+    title = PurePath(document.name).stem
     return [
-        Sheet(document.name, partial(_text_rows, document, encoding, delimiter), delimiter)
+        Sheet(document.name, title, partial(_text_rows, document, encoding, delimiter), delimiter)
         for delimiter in _DELIMITERS
     ]
 
@@ -45,7 +54,9 @@ def _text_rows(
         ahead: list[tuple[int, str]] = []
         for number, line in iter(lambda: ahead.pop(0) if ahead else next(lines, None), None):
             if len(line) == MAX_LINE_CHARACTERS:
-                raise Refusal(f"a line may hold {MAX_LINE_CHARACTERS - 2:,} characters", number)
+                raise Refusal(
+                    f"a line may hold {MAX_LINE_CHARACTERS - 2:,} characters", line=number
+                )
             if '"' not in line:
                 yield number, line.rstrip("\n").split(delimiter)
                 continue
@@ -56,7 +67,7 @@ def _text_rows(
                 cells = csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True)
                 yield number, next(cells)
             except csv.Error as error:
-                raise Refusal(f"its quotes cannot be read: {error}", number) from None
+                raise Refusal(f"its quotes cannot be read: {error}", line=number) from None
 
 
 def _with_rest_of_cell(line: str, ahead: list[tuple[int, str]], delimiter: str) -> str:
@@ -75,68 +86,46 @@ def _with_rest_of_cell(line: str, ahead: list[tuple[int, str]], delimiter: str) 
     return line
 
 
-@contextmanager
-def workbook(document: Document) -> Iterator[list[Sheet]]:
-    """The visible sheets. openpyxl streams them, and parses with defusedxml."""
-    import openpyxl  # type: ignore[import-untyped]
-
-    with document.open() as stream, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")
-        with _refusing_damage():
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        with closing(book):
-            yield [
-                Sheet(f"{document.name}[{sheet.title}]", partial(_sheet_rows, sheet))
-                for sheet in book.worksheets
-                if sheet.sheet_state == "visible"
-            ]
-
-
-def _sheet_rows(sheet: Any) -> Generator[NumberedCells, None, None]:
-    sheet.reset_dimensions()  # Some programs declare a size that would cut the table short.
-    with _refusing_damage():
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            if number > _MAX_SHEET_ROWS:
-                raise ValueError("it has more rows than a sheet can")
-            yield number, [_as_text(cell) for cell in cells[:MAX_COLUMNS]]
+def with_merges_filled(
+    rows: Iterable[NumberedCells], merges: Merges
+) -> Generator[NumberedCells, None, None]:
+    """A cell that is merged down several rows is repeated in each, as a `MergedCell`."""
+    reaching: dict[int, tuple[int, MergedCell]] = {}  # The last line and the text, by column.
+    for line, cells in rows:
+        reaching = {column: merge for column, merge in reaching.items() if merge[0] >= line}
+        for column, (_, text) in reaching.items():
+            cells += [""] * (column + 1 - len(cells))
+            cells[column] = text
+        for column, last_line in merges.get(line, {}).items():
+            if column < len(cells) and cells[column]:
+                reaching[column] = last_line, MergedCell(cells[column])
+        yield line, cells
 
 
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # openpyxl lets through whatever a damaged part makes it raise.
-        raise Refusal(f"the workbook is damaged: {str(error.__cause__ or error)[:200]}") from error
+def number_text(value: float) -> str:
+    if value == int(value):
+        return str(int(value)) if abs(value) < 10**15 else f"{value:E}"
+    # Four decimals or more, so that the point cannot be taken for a thousands mark.
+    whole, _, fraction = f"{Decimal(f'{value:.15g}'):f}".partition(".")
+    return f"{whole}.{fraction:0<4}"
 
 
-def _as_text(cell: Any) -> str:
-    match value := cell.value:
-        case None:
-            return ""
-        case datetime():
-            # A spreadsheet's times are binary fractions of a day, a hair off the second.
-            moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
-            return str(moment.date() if moment.time() == time() else moment)
-        case time():
-            return _as_clock(
-                timedelta(0, value.second, value.microsecond, 0, value.minute, value.hour)
-            )
-        case timedelta():
-            return _as_clock(value)
-        case bool():
-            return "yes" if value else "no"
-        case int() | float() if value == int(value):
-            # The format 00000 is how a sheet keeps an account number's leading zeros.
-            padded = re.fullmatch("0+", cell.number_format or "")
-            exact = abs(value) < 10**15
-            return str(int(value)).zfill(len(padded[0]) if padded else 0) if exact else f"{value:E}"
-        case float():
-            # Four decimals or more, so that the point cannot be taken for a thousands mark.
-            whole, _, fraction = f"{Decimal(f'{value:.15g}'):f}".partition(".")
-            return f"{whole}.{fraction:0<4}"
-    return str(value)
+def moment_text(value: datetime) -> str:
+    # A spreadsheet's times are binary fractions of a day, a hair off the second.
+    moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+    return str(moment.date() if moment.time() == time() else moment)
 
 
-def _as_clock(since_midnight: timedelta) -> str:
+def clock_text(since_midnight: timedelta) -> str:
     minutes, seconds = divmod(round(since_midnight.total_seconds()), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except Refusal:
+        raise
+    except Exception as error:  # The parsers let through whatever a damaged part makes them raise.
+        raise Refusal(f"the workbook is damaged: {str(error.__cause__ or error)[:200]}") from error

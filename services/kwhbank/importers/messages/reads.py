@@ -1,25 +1,28 @@
-"""An account's periods as `meter.read` messages, with the meter swaps that they show."""
+"""An account's periods as `meter.read` messages."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
-from itertools import pairwise
 from typing import Any
 
 from kwhbank.importers.cells.numbers import KWH, WH
-from kwhbank.importers.job import Draft, Job
+from kwhbank.importers.job import Job
+from kwhbank.importers.messages.drafts import Coverage, Draft
 from kwhbank.importers.messages.history import History
+from kwhbank.importers.periods.flows import UNSTATED_EXPORT
 from kwhbank.importers.periods.tallies import DIRECTIONS, Tally
+from kwhbank.importers.stops import Refusal, Remedy
 from kwhbank.importers.tables.columns import same_name
-from kwhbank_domain.facts import MeterAdded
 from kwhbank_domain.units import kwh_text
 
+PARTIAL = Remedy("partial", when="a period with missing intervals should be recorded as it is")
 _UNKNOWN_METER = "unknown"
 
 
-def drafts_of(
+def by_meter(
     account: str, found: dict[str | None, list[Tally]], history: History, job: Job
-) -> Iterator[Draft]:
+) -> dict[str, list[Tally]]:
+    """Each meter's periods in order. Those that name no meter are the designated one's."""
     meters: dict[str, list[Tally]] = defaultdict(list)
     for named, tallies in found.items():
         for tally in tallies:
@@ -27,14 +30,36 @@ def drafts_of(
                 meters[meter].append(tally)
     for tallies in meters.values():
         tallies.sort(key=lambda tally: (tally.start, tally.end))
-    yield from _swaps(account, meters, history, job)
+    return meters
+
+
+def read_drafts(account: str, meters: dict[str, list[Tally]], job: Job) -> Iterator[Draft]:
     for meter, tallies in meters.items():
         whole = [tally for tally in tallies if _is_kept(account, meter, tally, job)]
         for tally in _without_overlaps(whole, job):
             try:
-                yield Draft(account, "meter.read", _data(meter, tally, job), tally.place)
+                data = _data(meter, tally, job)
             except ValueError as error:
                 job.problem(tally.place, str(error))
+                continue
+            subject, stated = f"account/{account}", _stated(data, tally)
+            yield Draft(subject, "meter.read", data, tally.place, stated, None, _coverage(tally))
+
+
+def _stated(data: dict[str, Any], tally: Tally) -> frozenset[str]:
+    stated = {*data, "estimated"}
+    if "time_of_use" in data:
+        stated |= {f"time_of_use_{name}" for name in ("name", "delivered_kwh", "received_kwh")}
+    if any(kind == UNSTATED_EXPORT for kind, _ in tally.energy):
+        stated.remove("received_kwh")
+    return frozenset(stated)
+
+
+def _coverage(tally: Tally) -> Coverage | None:
+    if tally.filled >= tally.seconds:
+        return None
+    seconds = tally.first - tally.begins, tally.last - tally.begins, tally.filled
+    return Coverage(*(each // 60 for each in seconds))
 
 
 def _designated(account: str, tally: Tally, history: History, job: Job) -> str | None:
@@ -47,43 +72,8 @@ def _designated(account: str, tally: Tally, history: History, job: Job) -> str |
         job.note(tally.place.partition(", line")[0], f'{cause}: "{_UNKNOWN_METER}" stands in')
         return _UNKNOWN_METER
     if meter is None:
-        job.problem(tally.place, f"{cause}; give --meter, or import the account first")
+        raise Refusal(f"{cause}; import the account first", Remedy("meter", asks_for="ID"))
     return meter
-
-
-def _swaps(
-    account: str, meters: dict[str, list[Tally]], history: History, job: Job
-) -> Iterator[Draft]:
-    """One meter's data stops where that of a meter the ledger does not know begins."""
-    added = {fact.meter for fact in history.facts(MeterAdded)}
-    known = history.meters()
-
-    def age(meter: str) -> tuple[bool, bool]:
-        return not history.swap_was_imported(meter), meter not in known
-
-    ordered = sorted(
-        (meter for meter in meters if meter not in added),
-        key=lambda m: (meters[m][0].start, meters[m][0].first, meters[m][-1].end, age(m)),
-    )
-    for old, new in pairwise(ordered):
-        last, first = meters[old][-1], meters[new][0]
-        data: dict[str, Any] = {"meter": old, "new_meter": new}
-        if last.end == first.start:
-            on = last.end
-        elif (last.start, last.end) != (first.start, first.end):
-            continue
-        elif last.last_day and first.seconds and last.last <= first.first:
-            last.filled = first.filled = last.filled + first.filled
-            on = min(max(last.last_day, last.start + timedelta(1)), last.end - timedelta(1))
-        elif not first.seconds and (last.register or len(meters[old]) > 1 < len(meters[new])):
-            on = last.end - timedelta(1)  # Any day of the period gives the same books.
-        else:
-            continue
-        if known and (old not in known or (new in known and not history.swap_was_imported(old))):
-            continue
-        known |= {new} if known else set()
-        job.note(first.place, f"meter {new} is taken to replace {old} on {on}")
-        yield Draft(account, "meter.replaced", data | {"on": on.isoformat()}, first.place)
 
 
 def _is_kept(account: str, meter: str, tally: Tally, job: Job) -> bool:
@@ -98,13 +88,16 @@ def _is_kept(account: str, meter: str, tally: Tally, job: Job) -> bool:
         f"{tally.filled * 1000 // tally.seconds / 10}% "
         f"({hours[0]} of {hours[1]} hours of {tally.thinnest} energy)"
     )
-    if job.partial:
+    if job.choices.partial:
         if tally.first < tally.last:
             job.note(tally.place, f"{coverage}; kept")
         return tally.first < tally.last
     # A download begins and ends where it will. A hole inside it is a fault.
-    tell = job.note if tally.at_edge else job.problem
-    tell(tally.place, f"{coverage}; left out, unless you give --partial")
+    if tally.at_edge:
+        job.note(tally.place, f"{coverage}; left out, unless you give --partial")
+        job.left_partial = True
+    else:
+        job.stop(tally.place, Refusal(coverage, PARTIAL))
     return False
 
 

@@ -1,6 +1,5 @@
 """A meter's rows, as one run of spans for each thing that they measure."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,11 +7,12 @@ from msgspec.structs import replace
 
 from kwhbank.importers.cells.dates import DAY, HOUR
 from kwhbank.importers.cells.numbers import KWH
-from kwhbank.importers.job import Job, Refusal, at
-from kwhbank.importers.periods.registers import FACTORS, register_spans
+from kwhbank.importers.job import Job, at
+from kwhbank.importers.periods.registers import register_spans
 from kwhbank.importers.periods.spans import Span
 from kwhbank.importers.spool import Layout, Role, Row
-from kwhbank.importers.tables.columns import ENERGY
+from kwhbank.importers.stops import Refusal, Remedy, assuming, mapping
+from kwhbank.importers.tables.columns import ENERGY, meaning_of
 
 # Under this average, the same numbers in Wh would be less than any house draws.
 _SURELY_KWH_BELOW_KW = 20
@@ -29,36 +29,47 @@ class Channel:
     register: bool = False
 
 
-def channels_of(rows: list[Row], layout: Layout, section: int, job: Job) -> Iterator[Channel]:
+def channels_of(rows: list[Row], layout: Layout, section: int, job: Job) -> list[Channel]:
     if layout.scale != 1 or layout.estimated:
         rows = [_as_its_feed_says(row, layout) for row in rows]
     registers = {role._replace(register="") for role in layout.roles if role.register}
-    if not registers and Role("multiplier") in layout.roles:
-        _check_no_multiplier(rows, layout)
+    multiplied = layout.multiplier or Role("multiplier") in layout.roles
     if Role("check") in layout.roles:
         rows = _agreeing_with_net(rows, layout, job)
+    if multiplied and not registers:
+        rows = _multiplied(rows, layout, job)
+    channels = []
     for n, (role, name) in enumerate(zip(layout.roles, layout.names, strict=True)):
         if role.register in ("reading", "present"):
             spans = register_spans(rows, layout, role, job)
         elif role.kind in ENERGY | {"demand"} and not role.register and role not in registers:
-            spans = [
-                Span(row.start, row.end, energy, row.estimated, row.line, layout.place)
-                for row in rows
-                if (energy := row.values[n]) is not None and row.end > row.start
-            ]
+            spans = _quantity_spans(rows, n, layout)
         else:
             continue
-        channel = Channel(role.kind, role.period, spans, layout, name, section, bool(role.register))
-        if spans and role.kind != "demand" and not layout.mapped:
-            _check_not_register(channel)
-        if (
-            spans
-            and role.kind != "demand"
-            and layout.unitless
-            and not set(FACTORS) & set(layout.roles)
-        ):
-            _check_unit(channel)
-        yield channel
+        register = bool(role.register)
+        channels.append(Channel(role.kind, role.period, spans, layout, name, section, register))
+    energy = [channel for channel in channels if channel.spans and channel.kind != "demand"]
+    _check_no_registers(energy)
+    if layout.unitless and not multiplied and Role("dials") not in layout.roles:
+        _check_unit(energy)
+    return channels
+
+
+def _quantity_spans(rows: list[Row], column: int, layout: Layout) -> list[Span]:
+    spans = [
+        Span(row.start, row.end, energy, row.estimated, row.line, layout.place)
+        for row in rows
+        if (energy := row.values[column]) is not None and row.end > row.start
+    ]
+    if not layout.power or layout.roles[column].kind == "demand":
+        return spans
+    if any(span.end - span.start > HOUR for span in spans):
+        name, kind = layout.names[column], layout.roles[column].kind
+        raise Refusal(
+            f'"{name}" is in kW over more than an hour, which is a peak and gives no energy',
+            Remedy("map", (f"{name}={kind} kwh",), "it is really in kWh"),
+        )
+    return [span.holding((span.energy or 0) * (span.end - span.start) // HOUR) for span in spans]
 
 
 def _as_its_feed_says(row: Row, layout: Layout) -> Row:
@@ -85,37 +96,64 @@ def _agreeing_with_net(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
     return agreeing
 
 
-def _check_no_multiplier(rows: list[Row], layout: Layout) -> None:
-    n = layout.roles.index(Role("multiplier"))
-    if any(row.values[n] != KWH for row in rows):
+def _multiplied(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
+    """Beside kWh, and no readings, a multiplier may have been applied already."""
+    if layout.multiplier:
+        name, factors = layout.multiplier.name, [layout.multiplier.value] * len(rows)
+    else:
+        n = layout.roles.index(Role("multiplier"))
+        name, factors = layout.names[n], [row.values[n] or KWH for row in rows]
+    if set(factors) <= {KWH}:
+        return rows
+    if "kwh-before-multiplier" not in job.choices.assume:
         raise Refusal(
-            f'"{layout.names[n]}" applies only to register readings; '
-            f'if the kWh already include it, give --map "{layout.names[n]}=ignore"'
+            f'"{name}" stands beside kWh, which may include it already',
+            Remedy("map", (f"{name}=ignore",), "the kWh already include it"),
+            *assuming("kwh-before-multiplier"),
         )
+    return [
+        replace(row, values=[value and value * factor // KWH for value in row.values])
+        for row, factor in zip(rows, factors, strict=True)
+    ]
 
 
-def _check_unit(channel: Channel) -> None:
-    energy = sum(abs(span.energy or 0) for span in channel.spans)
-    seconds = sum(span.end - span.start for span in channel.spans)
-    if energy * HOUR > _SURELY_KWH_BELOW_KW * KWH * seconds:
-        meaning = f"{channel.name}={channel.kind}{' reading' * channel.register}"
-        raise Refusal(
-            f'"{channel.name}" has no unit, and can be Wh or kWh; '
-            f'give --map "{meaning} wh" or --map "{meaning} kwh"'
-        )
+def _check_unit(channels: list[Channel]) -> None:
+    for channel in channels:
+        energy = sum(abs(span.energy or 0) for span in channel.spans)
+        seconds = sum(span.end - span.start for span in channel.spans)
+        if energy * HOUR > _SURELY_KWH_BELOW_KW * KWH * seconds:
+            unitless = channel.layout.unitless
+            role = channel.layout.roles[channel.layout.names.index(unitless)]
+            raise Refusal(
+                f'"{unitless}" has no unit, and can be Wh or kWh',
+                *mapping(unitless, meaning_of(role, "kwh"), meaning_of(role, "wh")),
+            )
 
 
-def _check_not_register(channel: Channel) -> None:
-    if channel.register or not channel.layout.dated_once or len(channel.spans) < 3:
+def _check_no_registers(channels: list[Channel]) -> None:
+    rising = [channel for channel in channels if _rises_as_a_register(channel)]
+    if not rising:
         return
-    values = [span.energy or 0 for span in channel.spans]
-    rises = (later - earlier for earlier, later in pairwise(values))
-    large = values[-1] > max(values[0], 1000 * KWH)
-    if large and all(0 <= rise < values[-1] // 2 for rise in rises):
-        raise Refusal(
-            f'"{channel.name}" only rises, as a register does; give --map '
-            f'"{channel.name}={channel.kind} reading" or --map "{channel.name}={channel.kind}"'
-        )
+
+    def remedy(word: str, when: str) -> Remedy:
+        meanings = (f"{c.name}={meaning_of(Role(c.kind, c.period), word)}" for c in rising)
+        return Remedy("map", tuple(meanings), when)
+
+    raise Refusal(
+        f'"{rising[0].name}" only rises, as a register does',
+        remedy("reading", "these are meter readings"),
+        remedy("quantity", "each row has its own energy"),
+    )
+
+
+def _rises_as_a_register(channel: Channel) -> bool:
+    layout = channel.layout
+    if channel.register or channel.name in layout.quantities or not layout.dated_once:
+        return False
+    first, last = channel.spans[0].energy or 0, channel.spans[-1].energy or 0
+    rises = ((b.energy or 0) - (a.energy or 0) for a, b in pairwise(channel.spans))
+    large = len(channel.spans) >= 3 and last > max(first, 1000 * KWH)
+    return large and all(0 <= rise < last // 2 for rise in rises)
 
 
 def merged(spans: list[Span], job: Job) -> list[Span]:

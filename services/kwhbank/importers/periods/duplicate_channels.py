@@ -4,9 +4,10 @@ from dataclasses import replace
 from itertools import pairwise, permutations
 
 from kwhbank.importers.cells.numbers import KWH
-from kwhbank.importers.job import Job, Refusal
+from kwhbank.importers.job import Job
 from kwhbank.importers.periods.channels import Channel
 from kwhbank.importers.spool import Role
+from kwhbank.importers.stops import Refusal, mapping
 from kwhbank.importers.tables.columns import ENERGY, recognise
 
 _ROUNDING = KWH // 100
@@ -18,7 +19,7 @@ def without_duplicates(channels: list[Channel], job: Job) -> list[Channel]:
     rest = [channel for channel in channels if not (channel.section or _is_bare(channel))]
     chosen: dict[int, str] = {}
     for number in named:
-        if meaning := job.rename(f"channel {number}"):
+        if meaning := job.meaning(f"channel {number}"):
             chosen[number] = recognise("", meaning).role.kind
             if chosen[number] not in ENERGY | {"ignore"}:
                 raise Refusal(f'--map cannot make "{meaning}" of channel {number}')
@@ -84,8 +85,8 @@ def _told_apart(kind: str, duplicates: dict[int, list[Channel]], job: Job) -> li
         numbers = ", ".join(map(str, duplicates))
         raise Refusal(
             f"it is ambiguous: channels {numbers} all give {kind} energy for the same time, and "
-            f'are never added up; choose with --map "channel {first}=delivered", '
-            "or =received or =ignore"
+            f"are never added up",
+            *(r for n in duplicates for r in mapping(f"channel {n}", *_choices_for(kind))),
         )
     delivered, received = fits[0]
     place = duplicates[first][0].layout.place
@@ -95,6 +96,10 @@ def _told_apart(kind: str, duplicates: dict[int, list[Channel]], job: Job) -> li
         for number, direction in ((delivered, "delivered"), (received, "received"))
         for channel in duplicates[number]
     ]
+
+
+def _choices_for(kind: str) -> tuple[str, ...]:
+    return ("delivered", "received", "ignore") if kind == "usage" else (kind,)
 
 
 def _adds_up(*channels: dict[tuple[int, int], int]) -> bool:

@@ -1,29 +1,29 @@
 """Delivered and received energy, from whatever a file measures."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from kwhbank.importers.job import Job, Refusal
+from kwhbank.importers.job import Job
 from kwhbank.importers.periods.channels import Channel, merged
 from kwhbank.importers.periods.spans import Span
+from kwhbank.importers.stops import Refusal, Remedy, mapping
 
 # Spans by kind (delivered, received, produced or demand) and time-of-use period.
 Flows = dict[tuple[str, str], list[Span]]
+UNSTATED_EXPORT = "unstated export"  # Marks the times for which none received was assumed.
 _OF_A_READ = ("delivered", "received", "produced", "demand")
 
 
-def flows_of(files: Iterable[list[Channel]], job: Job) -> Flows:
+def flows_of(files: list[list[Channel]], job: Job) -> Flows:
     """Joins the channels of one meter, given file by file."""
     each = [_flows_in(channels, job) for channels in files]
     kinds = [{kind for kind, _ in flows} for flows in each]
     apart = any("received" in found and "delivered" not in found for found in kinds)
     if apart and not any("delivered" in found and "received" not in found for found in kinds):
-        raise Refusal(
-            "it has received energy and no delivered energy; if that is in another file, import "
-            'both in one command, or else name its column with --map "COLUMN=delivered"'
-        )
+        raise _one_sided(files, "received")
+    if any("produced" in found for found in kinds) and not any("delivered" in k for k in kinds):
+        raise _one_sided(files, "produced")
     joined: Flows = defaultdict(list)
     for flows, found in zip(each, kinds, strict=True):
         for (kind, period), spans in flows.items():
@@ -31,17 +31,31 @@ def flows_of(files: Iterable[list[Channel]], job: Job) -> Flows:
             if kind == "delivered" and "received" not in found and not apart and spans:
                 job.note(spans[0].file, "it shows no received energy, which is taken as zero")
                 joined["received", period] += [span.holding(0) for span in spans]
+                joined[UNSTATED_EXPORT, period] += [span.holding(0) for span in spans]
     return {key: merged(spans, job) for key, spans in joined.items()}
+
+
+def _one_sided(files: list[list[Channel]], kind: str) -> Refusal:
+    names = [channel.name for channels in files for channel in channels if channel.kind == kind]
+    return Refusal(
+        f"it has {kind} energy and no delivered energy; if that is in another file, import both "
+        "in one command",
+        *(
+            Remedy("map", (f"{name}=net export",), "the meter took in just this, and gave nothing")
+            for name in names[:1]
+        ),
+    )
 
 
 def _flows_in(channels: list[Channel], job: Job) -> Flows:
     by_period: dict[str, dict[str, list[Span]]] = defaultdict(lambda: defaultdict(list))
     for channel in channels:
         by_period[channel.period][channel.kind] += _with_sign_settled(channel, job)
+    names = {channel.kind: channel.name for channel in channels}
     flows = {
         (kind, period): spans
         for period, measured in by_period.items()
-        for kind, spans in _directions(dict(measured), job).items()
+        for kind, spans in _directions(dict(measured), names, job).items()
     }
     if any(channel.layout.lost_export for channel in channels):
         flows.setdefault(("received", ""), [])
@@ -52,7 +66,7 @@ def _with_sign_settled(channel: Channel, job: Job) -> list[Span]:
     """Many portals write received energy below zero. One row against the rest is a mistake."""
     if channel.kind in ("net", "net_export", "usage"):
         return channel.spans
-    if min((span.energy or 0 for span in channel.spans), default=0) >= 0 and not _negative(channel):
+    if min([span.energy or 0 for span in channel.spans], default=0) >= 0 and not _negative(channel):
         return channel.spans
     sign = -1 if _negative(channel) else 1
     if sign < 0:
@@ -81,7 +95,10 @@ def _negative(channel: Channel) -> bool:
     return sum((span.energy > 0) - (span.energy < 0) for span in channel.spans if span.energy) < 0
 
 
-def _directions(measured: dict[str, list[Span]], job: Job) -> dict[str, list[Span]]:
+def _directions(
+    measured: dict[str, list[Span]], names: dict[str, str], job: Job
+) -> dict[str, list[Span]]:
+    """`names` are those of the columns, by kind."""
     flows = {kind: spans for kind, spans in measured.items() if kind in _OF_A_READ}
     if {"delivered", "received"} <= flows.keys():
         return flows
@@ -90,16 +107,19 @@ def _directions(measured: dict[str, list[Span]], job: Job) -> dict[str, list[Spa
     ]
     if not net and {"consumed", "produced"} <= measured.keys() and "received" not in flows:
         net = _combined(measured["consumed"], flows.pop("produced"), -1, job)
-    if "produced" in flows and not net and "received" not in flows and len(measured) > 1:
+    used = next((names[kind] for kind in ("usage", "delivered") if kind in measured), None)
+    if "produced" in flows and not net and "received" not in flows and used:
         raise Refusal(
-            "beside production, energy used can be what the grid delivered or all that was "
-            'consumed; give --map "COLUMN=consumed", or name the received column with --map'
+            f'"{used}" and "{names["produced"]}" can be the two sides of the meter, or all that '
+            "was used and made",
+            *mapping(names["produced"], "received"),
+            *mapping(used, "consumed"),
         )
     if usage := measured.get("usage") or measured.get("consumed"):
         if "delivered" in flows:
             raise Refusal(
-                "usage stands beside delivered energy, and can be net or a total; "
-                'give --map "COLUMN=net" or --map "COLUMN=ignore"'
+                "usage stands beside delivered energy, and can be net or a total",
+                *mapping(names.get("usage") or names["consumed"], "net", "ignore"),
             )
         if min(span.energy or 0 for span in usage) < 0:
             net = net or usage

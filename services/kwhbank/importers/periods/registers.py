@@ -7,9 +7,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from kwhbank.importers.cells.numbers import KWH
-from kwhbank.importers.job import Job, Refusal, at
+from kwhbank.importers.job import Job, at
 from kwhbank.importers.periods.spans import Span
 from kwhbank.importers.spool import Layout, Role, Row
+from kwhbank.importers.stops import Refusal, mapping
+from kwhbank.importers.tables.columns import meaning_of
 
 FACTORS = (Role("multiplier"), Role("dials"))
 _SIGNED = ("net", "net_export")
@@ -47,8 +49,8 @@ def register_spans(rows: list[Row], layout: Layout, role: Role, job: Job) -> lis
     doubtful = sum(span.energy is None for span in spans)
     if role.register == "reading" and doubtful > max(2, len(spans) // 4):
         raise Refusal(
-            f'"{name}" does not behave like a register; if it holds each row\'s own energy, '
-            f'give --map "{name}={role.kind}"'
+            f'"{name}" does not behave like a register',
+            *mapping(name, meaning_of(role._replace(register=""), "quantity")),
         )
     return _with_swaps_added(spans, steps) if role.register == "present" else spans
 
@@ -71,6 +73,8 @@ def _energy(step: _Step, layout: Layout, role: Role, job: Job) -> int:
     values = dict(zip(layout.roles, step.row.values, strict=True))
     name = layout.names[layout.roles.index(role)]
     multiplier, dials = (values.get(factor) for factor in FACTORS)
+    if layout.multiplier:
+        multiplier = layout.multiplier.value
     turned = _advance(step.previous, step.present, dials and dials // KWH, role.kind, name)
     if turned != step.present - step.previous:
         job.note(at(layout.place, step.row.line), f'"{name}" has rolled over')
@@ -124,7 +128,7 @@ def _check_same_day(rows: list[Row], column: int, layout: Layout, job: Job) -> N
         low = 2 * (row.values[column] or 0) <= (earlier.values[column] or 0)
         if len(twice) > 1 or earlier is rows[0] or not low:
             cause = f"it differs from line {earlier.line}; name a new meter in a Meter column"
-            raise Refusal(cause, row.line)
+            raise Refusal(cause, line=row.line)
         job.note(at(layout.place, row.line), "a low second reading on one date is a new meter's")
 
 

@@ -9,11 +9,12 @@ from itertools import pairwise
 from operator import attrgetter
 
 from kwhbank.importers.cells.dates import HOUR, date_of, seconds_of
-from kwhbank.importers.job import Job, Refusal
+from kwhbank.importers.job import Job
 from kwhbank.importers.periods.clocks import Clock
-from kwhbank.importers.periods.flows import Flows
+from kwhbank.importers.periods.flows import UNSTATED_EXPORT, Flows
 from kwhbank.importers.periods.spans import Span
 from kwhbank.importers.periods.time_of_use import Schedule
+from kwhbank.importers.stops import Refusal
 
 DIRECTIONS = ("delivered", "received")
 _IS_ESTIMATE = attrgetter("estimated")
@@ -31,7 +32,8 @@ class Tally:
     energy: dict[tuple[str, str], int] = field(default_factory=dict)
     estimated: bool = False
     register: bool = False
-    # Of intervals: how long the period is, how much of it they fill, and where they lie.
+    # Of intervals: the period's start and length, how much of it they fill, and where they lie.
+    begins: int = 0
     seconds: int = 0
     filled: int = 0
     thinnest: str = ""
@@ -80,16 +82,16 @@ def interval_tallies(flows: Flows, clock: Clock, cuts: set[date], job: Job) -> I
         tally = Tally(
             start, end, present[0][0].file, seconds=ends - begins, first=ends, last=begins
         )
-        tally.filled = tally.seconds
+        tally.begins, tally.filled = begins, tally.seconds
         for (kind, period), spans in flows.items():
             inside = _within(spans, begins, ends, job)
             filled = sum([span.end - span.start for span in inside])
             if kind in DIRECTIONS:
                 if filled < tally.filled:
                     tally.filled, tally.thinnest = filled, kind
-            elif filled < tally.seconds:
+            elif not inside or (kind != UNSTATED_EXPORT and filled < tally.seconds):
                 continue  # Production is optional, but must be whole.
-            if inside:
+            if inside and kind in DIRECTIONS:
                 tally.place = inside[0].file
                 tally.first, tally.last = (
                     min(tally.first, inside[0].start),
@@ -111,7 +113,7 @@ def _boundaries(first: date, last: date, cuts: set[date], job: Job) -> list[date
     for month in range(first.year * 12 + first.month - 2, last.year * 12 + last.month + 1):
         following = date((month + 1) // 12, (month + 1) % 12 + 1, 1)
         month_end = following - timedelta(1)
-        days.add(month_end.replace(day=min(job.cycle_day, month_end.day)))
+        days.add(month_end.replace(day=min(job.choices.cycle_day, month_end.day)))
     return sorted(days)
 
 
@@ -131,6 +133,7 @@ def _by_period(spans: list[Span], clock: Clock, schedule: Schedule) -> Counter[s
         if span.energy:
             local = _EPOCH + timedelta(seconds=clock.wall(span.start))
             if not (period := schedule.period(local, (span.end - span.start) // 60)):
-                raise Refusal("an interval lies in more than one time-of-use period", span.line)
+                cause = "an interval lies in more than one time-of-use period"
+                raise Refusal(cause, line=span.line)
             sums[period] += span.energy
     return sums

@@ -5,9 +5,10 @@ from itertools import pairwise
 from statistics import median_low
 
 from kwhbank.importers.cells.dates import DAY, date_of, seconds_of
-from kwhbank.importers.job import Job, Refusal, at
+from kwhbank.importers.job import Job, at
 from kwhbank.importers.periods.clocks import Clock
 from kwhbank.importers.spool import NO_TIME, Layout, Row
+from kwhbank.importers.stops import Refusal, mapping
 
 
 def stamp_of(row: Row) -> int:
@@ -24,7 +25,7 @@ def completed(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
         moments = (row.end + shift if row.end else row.start for row in rows)
         return [row.during(time, time) for row, time in zip(rows, moments, strict=True)]
     if layout.inclusive:
-        return [row.during(row.start, row.end + DAY) for row in rows]
+        return _with_last_days(rows, layout, job)
     if rows[0].start and rows[0].end:
         return rows
     stamps = sorted({stamp_of(row) for row in rows})
@@ -43,10 +44,21 @@ def completed(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
     return [row.during(row.start, row.start + step) for row in rows]
 
 
+def _with_last_days(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
+    """An end date is a period's last day, unless the next period starts on it."""
+    starts = {row.start for row in rows}
+    whole = []
+    for row in rows:
+        if shared := row.start < row.end and row.end in starts:
+            job.note(at(layout.place, row.line), "its end date is taken as the next row's start")
+        whole.append(row if shared else row.during(row.start, row.end + DAY))
+    return whole
+
+
 def _start_or_end(layout: Layout) -> Refusal:
     return Refusal(
-        f'"{layout.stamp}" can be when a row starts or when it ends; '
-        f'give --map "{layout.stamp}=start" or --map "{layout.stamp}=end"'
+        f'"{layout.stamp}" can be when a row starts or when it ends',
+        *mapping(layout.stamp, "start", "end"),
     )
 
 

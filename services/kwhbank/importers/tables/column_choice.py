@@ -2,55 +2,53 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from difflib import get_close_matches
 
-from kwhbank.importers.cells.numbers import UNITS, is_number
-from kwhbank.importers.job import Refusal, quoted
+from kwhbank.importers.cells.numbers import UNITS
+from kwhbank.importers.job import quoted
 from kwhbank.importers.spool import Role
-from kwhbank.importers.tables.columns import ENERGY, Column, direction_of
+from kwhbank.importers.stops import Refusal, Remedy, mapping
+from kwhbank.importers.tables.columns import ENERGY, LABELS, Column, direction_of, meaning_of
+from kwhbank.importers.tables.sample import Sample
+from kwhbank.importers.tables.unknown_columns import check_unknown
 
 Chosen = dict[int, Column]
 
-_NOT_ENERGY = {"$", "usd", "cost", "charge", "charges", "price", "rate", "per", "cents", "number"}
-_NOT_ENERGY |= {"temp", "temperature", "zip"}
-_FACTORS = {"multiplier", "factor"}
-_SUSPECTS = _FACTORS | {"received", "export", "reverse", "surplus", "excess", "solar", "net"}
 
-
-def choose(columns: list[Column], first_row: Sequence[str]) -> Chosen:
+def choose(columns: list[Column], sample: Sample) -> Chosen:
     """The columns to read, by position. Empty if the table holds no electrical energy."""
-    numeric = {n for n, cell in enumerate(first_row) if is_number(cell) and "$" not in cell}
-    chosen = {
-        n: column
-        for n, column in enumerate(columns)
-        if column.role.kind not in ("", "ignore")
-        and not (column.role.kind in ENERGY and column.unit and column.unit not in UNITS)
-    }
-    unknown = {n: c for n, c in enumerate(columns) if n not in chosen and not c.mapped and c.name}
-    for n, cell in enumerate(first_row):
-        # "Register" heads either readings or the words Delivered and Received.
-        if n in chosen and chosen[n].words == ("register",) and cell.isalpha():
-            chosen[n] = chosen[n]._replace(role=Role("notes"))
+    units = {column.unit for column in columns if column.role.kind in ENERGY}
+    in_kw = "kw" in units and not units & {"", *UNITS}
+    chosen = {n: column for n, column in enumerate(columns) if _is_usable(column, in_kw)}
+    unknown = [n for n, c in enumerate(columns) if n not in chosen and c.role.kind != "ignore"]
+    for n, column in chosen.items():
+        # "Register" heads either readings or words such as Delivered and Received.
+        if column.words == ("register",) and sample.values(n) and not sample.has_numbers(n):
+            chosen[n] = column._replace(role=Role("type"))
     if not _kinds(chosen) & ENERGY:
         return {}
     chosen = _with_directions(_with_registers(_with_times(chosen)))
     for role, count in Counter(column.role for column in chosen.values()).items():
-        if count > 1 and role.kind != "notes":
+        if count > 1 and role.kind not in LABELS:
             first, second, *_ = (n for n, column in chosen.items() if column.role == role)
+            other = ("received",) if role.kind in ("usage", "delivered") else ()
             raise Refusal(
                 f"{quoted(columns[first].name)} and {quoted(columns[second].name)} both look like "
-                f'{meaning_of(role)}; say what one is, as in --map "column {second + 1}=ignore"'
+                f"{meaning_of(role)}",
+                *mapping(f"column {second + 1}", *other, "ignore"),
+                *mapping(f"column {first + 1}", "ignore"),
             )
-    _check_unknown(unknown, numeric, chosen)
+    check_unknown(columns, unknown, [column.role for column in chosen.values()], sample)
     return chosen
 
 
-def meaning_of(role: Role) -> str:
-    """In the words that --map takes."""
-    register = {"": "", "reading": "reading"}.get(role.register, f"{role.register} reading")
-    meaning = f"{role.kind.replace('_', ' ')} {register}".strip()
-    return f"{meaning}:{role.period}" if role.period else meaning
+def _is_usable(column: Column, in_kw: bool) -> bool:
+    """Average kW serve only in a table with no kWh, and under a direction's name."""
+    if column.role.kind not in ENERGY:
+        return column.role.kind not in ("", "ignore")
+    if column.unit == "kw":
+        plain = not (column.role.period or column.role.register)
+        return in_kw and plain and (column.role.kind != "usage" or column.mapped)
+    return column.unit in ("", *UNITS)
 
 
 def _kinds(chosen: Chosen) -> set[str]:
@@ -106,8 +104,9 @@ def _with_registers(chosen: Chosen) -> Chosen:
         pair = {column.role._replace(register=end) for end in ("previous", "present")}
         if paired and column.role.register and not pair <= roles:
             raise Refusal(
-                f"{quoted(column.name)} needs both a previous and a present reading; name the "
-                f'other with --map "COLUMN={meaning_of(min(pair - roles))}"'
+                f"{quoted(column.name)} needs both a previous and a present reading",
+                Remedy("map", asks_for=f'"COLUMN={meaning_of(min(pair - roles))}"'),
+                *mapping(column.name, "ignore"),
             )
     return chosen
 
@@ -119,7 +118,7 @@ def _with_directions(chosen: Chosen) -> Chosen:
         chosen = {n: c for n, c in chosen.items() if c.role.period or c.role.kind not in netted}
     kinds = _kinds(chosen)
     if kinds & ENERGY == {"usage", "generation", "net"}:
-        return _renamed(_without(chosen, "net"), usage="delivered")  # San Diego Gas & Electric
+        return _renamed(chosen, usage="delivered", net="check")  # San Diego Gas & Electric
     if "received" in kinds and "delivered" not in kinds and not kinds & {"net", "net_export"}:
         chosen = _renamed(chosen, usage="delivered")
     if {"delivered", "received"} <= _kinds(chosen):
@@ -135,33 +134,9 @@ def _with_directions(chosen: Chosen) -> Chosen:
     for column in chosen.values():
         if column.role.kind == "generation":
             raise Refusal(
-                f"{quoted(column.name)} can be what reached the grid or all that was produced; "
-                f'give --map "{column.name}=received" or --map "{column.name}=produced"'
+                f"{quoted(column.name)} can be what reached the grid or all that was produced",
+                *mapping(column.name, "received", "produced"),
             )
     if kinds & {"net", "net_export"}:
         return _without(chosen, "usage", "consumed")
     return _renamed(chosen, consumed="usage")
-
-
-def _check_unknown(unknown: Chosen, numeric: set[int], chosen: Chosen) -> None:
-    """A misspelt "Recieved kWh" must not read as nothing received."""
-    kinds = _kinds(chosen)
-    # Columns of time-of-use periods are never known to be all there are, short of a total.
-    totals = {column.role.kind for column in chosen.values() if not column.role.period}
-    whole = totals & {"received", "net", "net_export", "direction", "generation", "consumed"}
-    for n, column in unknown.items():
-        if _NOT_ENERGY & set(column.words):
-            continue
-        like = {m for word in column.words for m in get_close_matches(word, _SUSPECTS, 1, 0.8)}
-        factor = like & _FACTORS and "power" not in column.words
-        partner = n in numeric and "delivered" in kinds  # Who names one direction has two.
-        if factor and "multiplier" not in kinds:
-            meaning = "multiplier"
-        elif not whole and not factor and (column.unit in UNITS or like - {"factor"} or partner):
-            meaning = "received"
-        else:
-            continue
-        raise Refusal(
-            f"the column {quoted(column.name)} is not understood; say what it holds, as in "
-            f'--map "{column.name}={meaning}" or --map "{column.name}=ignore"'
-        )

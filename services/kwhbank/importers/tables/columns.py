@@ -17,25 +17,27 @@ _SPELLINGS = (
     (r"\bkilo ?watts?\b|\bk w\b", "kw"),
     (r"\b(no|num|nbr|id)\b", "number"),
     (r"\bacct\b", "account"),
+    (r"\bmtr\b", "meter"),
+    (r"\b(hour|time) of day\b", "time"),
     (r"\bdate ?time\b|\btime ?stamp\b|\bdate and time\b|\bdttm\b|\bdt\b", "date"),
 )
-# Who sends to whom outranks the verb: "delivered to grid" is received.
+# Who sends to whom outranks the verb: "delivered to grid" is received. Sold, bought, excess,
+# credit, in and out depend on whose sheet it is, and so give no direction by themselves.
 _DIRECTIONS = (
-    (r"(?:delivered|sent|supplied) by customer|received by (?:grid|utility)", "received"),
-    (r"(?:delivered|sent|supplied) by (?:grid|utility)|received by customer", "delivered"),
+    (r"(?:delivered|sent|supplied|sold) by customer|received by (?:grid|utility)", "received"),
+    (r"(?:delivered|sent|supplied|sold) by (?:grid|utility)|received by customer", "delivered"),
     (r"(?:VERB )?(?:(?:from )?(?:customer )?to (?:grid|utility)|from customer)", "received"),
     (r"(?:VERB )?(?:(?:from )?(?:grid |utility )?to customer|from (?:grid|utility))", "delivered"),
     (r"net (?:export(?:ed|s)?|generation|generated|received|surplus|excess)", "net_export"),
     (r"net(?: (?:import(?:ed|s)?|delivered|consumption|consumed))?", "net"),
-    (r"(?:surplus|excess)(?: generation)?|feed in|back ?feed|out ?flow|returned|sold", "received"),
-    (r"received?|rec|recv|rcvd?|export(?:ed|s)?|reverse|rev|out", "received"),
-    (r"delivered|delivery|del|dlvd?|import(?:ed|s)?|forward|fwd", "delivered"),
-    (r"purchased|bought|in ?flow", "delivered"),
+    (r"surplus generation|feed in|back ?feed|out ?flow|returned", "received"),
+    (r"received?|rec(?: ?d|v|vd)?|rcvd?|export(?:ed|s)?|reverse|rev", "received"),
+    (r"delivered|delivery|del(?: ?d|v)?|dlvd?|import(?:ed|s)?|forward|fwd|in ?flow", "delivered"),
     (r"(?:solar|pv)(?: (?:generation|generated|production))?|produced|production", "produced"),
     (r"generation|generated|gen", "generation"),
     (r"consumed", "consumed"),
 )
-_VERB = "(?:delivered|received|sent|supplied|exported|imported|returned|export|import)"
+_VERB = "(?:delivered|received|sent|supplied|(?:ex|im)port(?:ed)?|returned|sold|bought|purchased)"
 _PERIOD = re.compile(
     r"\b(?:(?:summer|winter) )?(?:(?:super ?off|on|off|mid|part|partial|critical) ?)?peak\b"
     r"|\b(?:(?:summer|winter) )?shoulder\b"
@@ -45,6 +47,7 @@ _OTHER_UNITS = {"w", "mw", "kva", "kvah", "kvar", "kvarh", "therm", "therms", "c
 _QUANTITY = {"usage", "use", "used", "consumption", "energy", "value", "quantity"}
 _FILLER = _QUANTITY | {"total", "real", "active", "electric", "electricity", "meter", "metered"}
 _FILLER |= {"interval", "grid", "the", "tou", "channel", "actual", "monthly", "daily"}
+_AVERAGE = {"average", "avg", "power"}
 _REGISTER = {"reading", "readings", "read", "register", "reg", "rdg", "index", "cumulative"}
 _EARLIER = {
     "start",
@@ -71,8 +74,9 @@ _NAMES = {
     "direction": r"(flow |energy )?direction|flow|consumption surplus ?generation",
     "estimated": r"(is )?est(imated?)?( (or )?(actual|read|reading|flag|indicator))?"
     r"|actual (or )?estimated?",
-    "notes": r"notes?|comments?|remarks?|((read|reading|data) )?(quality|status|type|code)( flag)?"
-    r"|channel|(usage|energy|register|measurement) type",
+    "notes": r"notes?|comments?|remarks?|memo",
+    "type": r"channel|((usage|energy|register|measurement) )?type",
+    "quality": r"((read|reading|data) )?(quality|status|type|code)( flag)?",
     "multiplier": r"(meter |billing |kwh |ct )?(multiplier|mult|constant)",
     "dials": r"(number of |meter |register )?(dials|digits)",
     "demand": r"((max|maximum|peak|billed|billing) )?(demand( kw)?|kw( demand)?)",
@@ -89,6 +93,7 @@ ENERGY = {
     "produced",
     "generation",
 }
+LABELS = {"notes", "type", "quality"}
 TIMES = {"start", "start_time", "end", "end_time", "date", "time", "period", "read_date"}
 
 
@@ -100,6 +105,14 @@ class Column(NamedTuple):
     mapped: bool = False
 
 
+def meaning_of(role: Role, more: str = "") -> str:
+    """In the words that --map takes. `more` is a unit, "reading" or "quantity"."""
+    register = {"": "", "reading": "reading"}.get(role.register, f"{role.register} reading")
+    meaning = " ".join(f"{role.kind.replace('_', ' ')} {register} {more}".split())
+    return f"{meaning}:{role.period}" if role.period else meaning
+
+
+@lru_cache(maxsize=4096)
 def words_of(name: str) -> str:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", clean(name).replace("#", " number "))
     text = " ".join(re.findall(r"[^\W_]+|\$|%", text.lower()))
@@ -127,7 +140,7 @@ def direction_of(text: str) -> str:
     kind = codes.get(text.lower()) or recognise(text).role.kind
     if kind == "usage" and not {"usage", "consumption"} & set(words_of(text).split()):
         return ""
-    kind = {"usage": "delivered", "consumed": "delivered", "generation": "received"}.get(kind, kind)
+    kind = {"usage": "delivered", "consumed": "delivered", "generation": ""}.get(kind, kind)
     return kind if kind in ENERGY else ""
 
 
@@ -139,7 +152,7 @@ def recognise(name: str, meaning: str | None = None, periods: tuple[str, ...] = 
     kind = next((kind for kind, pattern in _NAMES.items() if re.fullmatch(pattern, text)), "")
     role = Role(kind or _time_kind(text))
     if not role.kind:
-        role = _energy_role(text, period.strip(), periods)
+        role = _energy_role(*_split_period(text, period.strip(), periods))
     unit = unit_of(written) or ("" if meaning is None else unit_of(name))
     return Column(clean(name), role, unit, tuple(text.split()), meaning is not None)
 
@@ -164,7 +177,8 @@ def _time_kind(text: str) -> str:
     return ("read_date" if words & _REGISTER else "date") if dated else "time" if timed else ""
 
 
-def _energy_role(text: str, period: str, periods: tuple[str, ...]) -> Role:
+def _split_period(text: str, period: str, periods: tuple[str, ...]) -> tuple[str, str]:
+    """The name without its time-of-use period, and that period."""
     for known in sorted(periods, key=len, reverse=True):
         spelt = rf"\b{re.escape(words_of(known))}\b"
         if not period and re.search(spelt, text) and not _longer_period(text, known):
@@ -173,8 +187,13 @@ def _energy_role(text: str, period: str, periods: tuple[str, ...]) -> Role:
         period = re.sub(r"(?<=[a-z])(peak|off)", r" \1", match[0]).replace(" ", "_")
         period = next((p for p in periods if same_name(p) == same_name(period)), period)
         text = text.replace(match[0], "")
+    return text, period
+
+
+def _energy_role(text: str, period: str) -> Role:
     text = re.sub(r"\bin (?=[km]?wh?\b)|\bthe ", "", text)
-    text = " ".join(re.sub(r"^in\b|\bin$", "delivered", text.strip()).split())
+    text = re.sub(r"\b(member|consumer)\b", "customer", text)
+    text = " ".join(re.sub(r"\b(co ?op(erative)?|company)\b", "utility", text).split())
     kinds = set()
     for pattern, kind in _DIRECTIONS:
         text, found = re.subn(rf"\b(?:{pattern.replace('VERB', _VERB)})\b", "", text)
@@ -187,6 +206,8 @@ def _energy_role(text: str, period: str, periods: tuple[str, ...]) -> Role:
     )
     if kinds == {"received", "produced"} or kinds == {"received", "generation"}:
         kinds = {"received"}  # "Solar export"
+    if "kw" in words and kinds:
+        rest -= _AVERAGE
     if words & _UNITS:
         rest -= {"amount"}  # Without a unit, an amount is money.
     if rest or len(kinds) > 1 or (earlier and later):

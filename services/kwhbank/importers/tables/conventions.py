@@ -11,8 +11,8 @@ from kwhbank.importers.cells.dates import DAY, date_of, is_day_first, numeric_da
 from kwhbank.importers.cells.numbers import decimal_mark
 from kwhbank.importers.cells.text import clean
 from kwhbank.importers.files.sheets import Sheet
-from kwhbank.importers.job import Job, Refusal
-from kwhbank.importers.spool import Row
+from kwhbank.importers.job import Job
+from kwhbank.importers.stops import Refusal, assuming
 
 _ENOUGH_DATES = 40
 _TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:[1-5]\d|:0[1-9]")
@@ -47,8 +47,8 @@ class Conventions:
         return any(pattern.search(cell) for _, cells in first_rows for cell in cells)
 
     def _day_first(self) -> bool:
-        if self._job.assumed & {"day-first", "month-first"}:
-            return "day-first" in self._job.assumed
+        if self._job.choices.assume & {"day-first", "month-first"}:
+            return "day-first" in self._job.choices.assume
         dates: dict[str, None] = {}
         spans = set()
         for cells in self._cells(self._times):
@@ -61,22 +61,23 @@ class Conventions:
         timed = self._has(_TIME_OF_DAY)
         steps = spans if spans and not timed else list(pairwise(dates))
         day_first = is_day_first(dates, steps, timed, self._american or self._has(_TWELVE_HOURS))
-        self._job.note(self._sheet.name, f"dates have the {'day' if day_first else 'month'} first")
+        if day_first or not any(re.match(r"\d+\D(1[3-9]|[23]\d)\D", text) for text in dates):
+            order = "day" if day_first else "month"
+            self._job.note(self._sheet.name, f"dates are taken to have the {order} first")
         return day_first
 
     def _decimal_mark(self) -> str:
         cells = (cell for row in self._cells(self._numbers) for cell in row)
-        return decimal_mark(cells, self._sheet.delimiter, self._job.assumed)
+        return decimal_mark(cells, self._sheet.delimiter, self._job.choices.assume)
 
 
-def ends_are_inclusive(meters: Iterable[list[Row]], job: Job) -> bool:
+def ends_are_inclusive(meters: Iterable[set[tuple[int, int]]], job: Job) -> bool:
     """Whether 31 January ends January. Where one period stops and the next starts tells."""
-    if job.assumed & {"inclusive-ends", "exclusive-ends"}:
-        return "inclusive-ends" in job.assumed
+    if job.choices.assume & {"inclusive-ends", "exclusive-ends"}:
+        return "inclusive-ends" in job.choices.assume
     joins: Counter[bool] = Counter()
     shapes: Counter[str] = Counter()
-    for rows in meters:
-        spans = sorted({(row.start, row.end) for row in rows})
+    for spans in map(sorted, meters):
         gaps = (following[0] - span[1] for span, following in pairwise(spans))
         joins.update(gap == DAY for gap in gaps if gap in (0, DAY))
         shapes.update(_shape(start, end) for start, end in spans)
@@ -89,8 +90,8 @@ def ends_are_inclusive(meters: Iterable[list[Row]], job: Job) -> bool:
     if not joins and not shapes["whole"] and 2 * shapes["a day short"] <= shapes.total():
         return False
     raise Refusal(
-        "an end date can be a period's last day or the next one's first; "
-        "give --assume inclusive-ends or --assume exclusive-ends"
+        "an end date can be a period's last day or the next one's first",
+        *assuming("inclusive-ends", "exclusive-ends"),
     )
 
 

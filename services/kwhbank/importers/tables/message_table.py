@@ -1,110 +1,143 @@
-"""The rows of a table of accounts, as `account.opened` messages."""
+"""The rows of a table of any message type, as drafts."""
 
-import re
-from collections.abc import Sequence
-from difflib import get_close_matches
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Any, NamedTuple
 
-from kwhbank.importers.cells.dates import date_of, parse_moment
-from kwhbank.importers.cells.numbers import parse_number
-from kwhbank.importers.cells.text import clean, identifier, yes_or_no
+from kwhbank.importers.cells.dates import date_of, month_in, seconds_of
+from kwhbank.importers.cells.text import clean
 from kwhbank.importers.files.sheets import Sheet
-from kwhbank.importers.job import Draft, Job, Refusal, at, quoted
-from kwhbank.importers.tables.columns import words_of
-from kwhbank.importers.tables.conventions import Conventions
+from kwhbank.importers.job import Job, at
+from kwhbank.importers.messages.drafts import Draft
+from kwhbank.importers.stops import Refusal
+from kwhbank.importers.tables.conventions import Conventions, ends_are_inclusive
+from kwhbank.importers.tables.field_checks import check_columns, found_table
+from kwhbank.importers.tables.field_values import data_of, value_of
+from kwhbank.importers.tables.fields import SUBJECTS, fields_of, is_ranged
+from kwhbank.importers.tables.message_headers import MessageHeader
+from kwhbank.importers.tables.sample import Sample
+from kwhbank_domain.facts import type_name
 
-_OPENING = "((opening|starting|beginning|initial) )?"
-FIELDS = {
-    "account": r"(customer |member )?account( number)?|(customer|member) number",
-    "tariff": r"tariff( number)?",
-    "start": r"(service )?start( date)?|opened( on)?|(open|opening) date",
-    "meter": r"(designated )?meter( serial)?( number)?",
-    "rate_schedule": r"rate( schedule| code)?|schedule",
-    "customer_class": r"(customer )?class",
-    "average_annual_kwh": r"(average|avg) (annual|yearly)( use| usage| consumption)?( kwh)?",
-    "system_kw": r"system( size)? kw|system size|(size |capacity )?kw",
-    "system_annual_kwh": r"(system )?(annual|yearly) (output|production|generation)( kwh)?"
-    r"|system (annual|yearly) kwh|annual kwh",
-    "system_source": r"(system |energy )?source",
-    "system_service_entrance_kw": r"(system )?service entrance( kw)?",
-    "system_production_meter": r"(system )?production meter",
-    "waiver_reason": r"waiver( reason)?",
-    "waiver_purchase_excess": r"(waiver )?purchase excess",
-    "opening_bank_kwh": rf"{_OPENING}(bank(ed)?( balance)?( kwh)?|(balance )?kwh( bank| balance)?)",
-    "opening_credit_usd": rf"{_OPENING}((credit( balance)?|balance) (usd|\$)|credit)",
-}
-_REQUIRED = ("account", "tariff", "start", "meter", "rate_schedule")
-_SUSPECT_WORDS = ("opening", "bank", "balance", "credit", "kwh")
+MAX_REFERENCE = 100
 
 
-def account_header_in(cells: Sequence[str], job: Job) -> list[str] | None:
-    """The field that each column holds, or an empty name, if the row heads a table of accounts."""
-    fields = []
-    for cell in cells:
-        meaning = job.rename(clean(cell))
-        words = words_of(meaning or cell[:200]) if meaning or not cell[:1].isdigit() else ""
-        known = (field for field, pattern in FIELDS.items() if re.fullmatch(pattern, words))
-        fields.append("ignore" if meaning == "ignore" else next(known, ""))
-    return fields if {"account", "tariff"} <= set(fields) else None
+class _Row(NamedTuple):
+    line: int
+    subject: str
+    values: dict[str, Any]
+    has_percent_sign: bool
 
 
-class AccountTable:
-    def __init__(self, sheet: Sheet, line: int, names: Sequence[str], job: Job) -> None:
-        self.drafts: list[Draft] = []
-        self._place = sheet.name
-        fields, names = account_header_in(names, job) or [], [clean(name) for name in names]
-        self._columns = {n: (f, names[n]) for n, f in enumerate(fields) if f in FIELDS}
-        for field in FIELDS:
-            if fields.count(field) > 1 or (field in _REQUIRED and field not in fields):
-                raise Refusal(
-                    f"a table of accounts needs one column of {field}, and has "
-                    f'{fields.count(field)}; say which with --map "COLUMN={field}" or =ignore'
-                )
-        ignored = [name for name, field in zip(names, fields, strict=True) if name and not field]
-        for name in ignored:
-            # A balance under a name that is not understood must not open as zero.
-            if any(get_close_matches(w, _SUSPECT_WORDS, 1, 0.8) for w in words_of(name).split()):
-                raise Refusal(
-                    f"the column {quoted(name)} is not understood; say what it holds with "
-                    f'--map "{name}=opening_bank_kwh", =opening_credit_usd or =ignore'
-                )
-        self.times = [fields.index("start")]
-        self.numbers = [n for n, f in enumerate(fields) if f.endswith(("_kw", "_kwh", "_usd"))]
+class MessageTable:
+    """`account` is whose the rows are, if they do not say."""
+
+    def __init__(
+        self, sheet: Sheet, line: int, header: MessageHeader, account: str | None, job: Job
+    ) -> None:
+        self._place, self._header, self._job, self.account = sheet.name, header, job, account
+        self.sample = Sample(sheet, line, len(header.names))
+        job.tables[sheet.name] = found_table(header, self.sample)
+        check_columns(header, self.sample, account is not None, sheet.name, job)
+        fields = header.fields
+        self.times = [n for n, field in fields.items() if field.kind == "date"]
+        self.numbers = [n for n, f in fields.items() if f.kind == "number" and not f.several]
+        self.notes = [n for n, field in fields.items() if field.key == "reason"]
+        # With a row for each entry of a list, one message takes several rows.
+        self.has_lists = any(field.lists_above for field in fields.values())
+        self.amounts = [n for n in self.numbers if fields[n].lists_above or not self.has_lists]
         self._conventions = Conventions(sheet, line, self.times, self.numbers, job)
-        used = ", ".join(f"{quoted(name)} as {field}" for field, name in self._columns.values())
-        rest = f"; ignoring {', '.join(map(quoted, ignored[:20]))}" if ignored else ""
-        job.note(sheet.name, f"reading {used}{rest}")
+        self._key = [f.name for f in fields_of(header.type) if f.required and not f.parts]
+        self._rows: list[_Row] = []
+        self._spoilt: set[str] = set()
 
     def add(self, line: int, cells: Sequence[str]) -> None:
-        data: dict[str, Any] = {}
-        for n, (field, name) in self._columns.items():
-            if not (text := clean(cells[n])) and field not in _REQUIRED:
-                continue
+        values: dict[str, Any] = {}
+        for n, field in self._header.fields.items():
             try:
-                value = self._value(field, text)
+                if not (text := clean(cells[n])):
+                    continue
+                if field.name == "month":
+                    start, end = month_in(text, self._conventions.day_first)
+                    values = {"start": str(date_of(start)), "end": str(date_of(end))} | values
+                else:
+                    values[field.name] = value_of(field, text, self._conventions)
             except ValueError as error:
-                raise ValueError(f"{name}: {error}") from None
-            group, _, part = field.partition("_")
-            if group in ("system", "waiver"):
-                data.setdefault(group, {})[part] = value
-            else:
-                data[field] = value
-        account = data.pop("account")
-        self.drafts.append(Draft(account, "account.opened", data, at(self._place, line)))
+                raise ValueError(f"{self._header.names[n]}: {error}") from None
+        if empty := [name for name in self._key if name not in values]:
+            raise ValueError(f"{empty[0]}: the cell is empty")
+        if len(values.get("reference", "")) > MAX_REFERENCE:
+            raise ValueError(f"a reference may have {MAX_REFERENCE} characters")
+        marked = any(clean(cells[n]).endswith("%") for n in self.numbers)
+        self._rows.append(_Row(line, self._subject(values), values, marked))
 
-    def _value(self, field: str, text: str) -> str | bool:
-        if field == "start":
-            if (day := parse_moment(text, self._conventions.day_first).day) is None:
-                raise ValueError(f"{quoted(text)} is not a date")
-            return date_of(day).isoformat()
-        if field.endswith(("_kw", "_kwh", "_usd")):
-            number, typed = parse_number(text, self._conventions.decimal_mark)
-            unit = "usd" if "$" in text else typed
-            if unit and not field.endswith(f"_{unit}"):
-                raise ValueError(f"{quoted(text)} is not in the column's unit")
-            return f"{number.normalize():f}"
-        if field in ("system_production_meter", "waiver_purchase_excess"):
-            return yes_or_no(text)
-        if field in ("tariff", "customer_class", "system_source"):
-            return identifier(text).lower().rstrip(".")
-        return text if field == "waiver_reason" else identifier(text)
+    def lose(self, line: int, cells: Sequence[str]) -> None:
+        """A share set, a rate or a bill that lacked one of its rows would be a wrong one."""
+        if not self.has_lists:
+            return
+        try:
+            ids = [(n, f) for n, f in self._header.fields.items() if f.name in SUBJECTS.values()]
+            values = {f.name: value_of(f, cells[n], self._conventions) for n, f in ids}
+            self._spoilt.add(self._subject(values))
+        except ValueError:
+            raise Refusal("this row may be part of any other's message", line=line) from None
+
+    def _subject(self, values: dict[str, Any]) -> str:
+        about = self._header.type.about
+        kinds = SUBJECTS if about == "any" else {about: SUBJECTS[about]}
+        named = [f"{kind}/{values[column]}" for kind, column in kinds.items() if column in values]
+        named += [values["subject"]] if "subject" in values else []
+        has_column = any(field.name == "account" for field in self._header.fields.values())
+        if not named and "account" in kinds and self.account and not has_column:
+            return f"account/{self.account}"
+        if len(named) != 1:
+            cause = "fill exactly one" if len(kinds) > 1 else "the cell is empty"
+            raise ValueError(f"{', '.join(kinds.values())}: {cause}")
+        return named[0]
+
+    def drafts(self) -> Iterator[Draft]:
+        self._settle_ends()
+        messages: dict[object, list[_Row]] = defaultdict(list)
+        for number, row in enumerate(self._rows):
+            key = row.subject, row.values.get("reference"), repr([row.values[n] for n in self._key])
+            messages[key if self.has_lists else number].append(row)
+        stated = frozenset(field.name for field in self._header.fields.values()) | {*self._key}
+        for rows in messages.values():
+            place, subject = at(self._place, rows[0].line), rows[0].subject
+            try:
+                data = self._data(rows)
+            except ValueError as error:
+                self._job.problem(place, str(error))
+                continue
+            reference = rows[0].values.get("reference")
+            yield Draft(subject, type_name(self._header.type), data, place, stated, reference)
+
+    def _data(self, rows: list[_Row]) -> dict[str, Any]:
+        if rows[0].subject in self._spoilt:
+            raise ValueError(f"a row of {rows[0].subject} is bad, so the others are left out too")
+        values = [row.values for row in rows]
+        data = data_of(fields_of(self._header.type), values)
+        if [value for value in data.values() if isinstance(value, dict | list)] == [{}]:
+            empty = next(key for key, value in data.items() if value == {})
+            raise ValueError(f"it gives nothing for {empty}")
+        percents = [v for row in values for name, v in row.items() if name.endswith("_percent")]
+        if sum(map(Decimal, percents)) == 1 and not any(row.has_percent_sign for row in rows):
+            raise ValueError("its shares add up to 1, and may be fractions; write each with a %")
+        return data
+
+    def _settle_ends(self) -> None:
+        """A period's end may be written as its last day."""
+        names = {field.name for field in self._header.fields.values()}
+        if not (is_ranged(self._header.type) and "end" in names and self._rows):
+            return
+        series: dict[object, set[tuple[int, int]]] = defaultdict(set)
+        for row in self._rows:
+            start, end = (seconds_of(date.fromisoformat(row.values[n])) for n in ("start", "end"))
+            series[row.subject, row.values.get("facility"), row.values.get("meter")].add(
+                (start, end)
+            )
+        if ends_are_inclusive(series.values(), self._job):
+            self._job.note(self._place, "each end date is the last day of its period")
+            for row in self._rows:
+                row.values["end"] = str(date.fromisoformat(row.values["end"]) + timedelta(1))

@@ -5,70 +5,89 @@ from collections.abc import Sequence
 from functools import partial
 from operator import itemgetter
 
+from kwhbank.importers.cells.dates import DAY
 from kwhbank.importers.cells.numbers import UNITS
-from kwhbank.importers.cells.text import Memo, clean, is_estimate, mentions_estimate
+from kwhbank.importers.cells.text import Memo, clean, is_estimate, is_estimate_mark
 from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Job, quoted
-from kwhbank.importers.spool import Layout, Row, Series, Spool
-from kwhbank.importers.tables.column_choice import choose, meaning_of
-from kwhbank.importers.tables.columns import ENERGY, TIMES, Column, direction_of
+from kwhbank.importers.spool import Layout, Multiplier, Row, Series, Spool
+from kwhbank.importers.stops import FoundTable, Refusal, mapping
+from kwhbank.importers.tables.column_choice import Chosen, choose
+from kwhbank.importers.tables.columns import ENERGY, LABELS, TIMES, Column, direction_of, meaning_of
 from kwhbank.importers.tables.conventions import Conventions
 from kwhbank.importers.tables.row_times import RowTimes
-from kwhbank.importers.tables.values import label_in, number_in
+from kwhbank.importers.tables.sample import Sample
+from kwhbank.importers.tables.titles import Stated
+from kwhbank.importers.tables.values import Labels, number_in, with_label
 
+MEANINGS = (
+    *("account", "meter", "start", "end", "date", "time", "duration", "period"),
+    *("delivered", "received", "net", "net export", "consumed", "produced", "direction", "unit"),
+    *("delivered reading", "received reading", "net reading", "multiplier", "dials"),
+    *("delivered previous reading", "delivered present reading"),
+    *("received previous reading", "received present reading"),
+    *("demand", "estimated", "ignore"),
+)
 _NUMBERS = ENERGY | {"multiplier", "dials", "demand", "check"}
 _TOTAL = re.compile(r"(.* |sub-?)?totals?( for .*)?:?", re.IGNORECASE)
 _Readers = list[tuple[int, Memo[int | None]]]
 
 
 class ReadTable:
-    """`titles` is what the rows above the header say of its account, meter and unit."""
+    """`stated` is what the rows above the header say of it."""
 
     def __init__(
-        self,
-        sheet: Sheet,
-        line: int,
-        columns: list[Column],
-        first_row: Sequence[str],
-        titles: dict[str, str],
-        spool: Spool,
-        job: Job,
+        self, sheet: Sheet, line: int, columns: list[Column], stated: Stated, spool: Spool, job: Job
     ) -> None:
-        self._lost_export = False
-        self._place, self._titles, self._spool, self._job = sheet.name, titles, spool, job
-        self._chosen = chosen = choose(columns, first_row)
+        self._place, self._stated, self._spool, self._job = sheet.name, stated, spool, job
+        self.sample = Sample(sheet, line, len(columns))
+        job.tables[sheet.name] = found_table(columns, dict(enumerate(columns)), self.sample)
+        self._chosen = chosen = choose(columns, self.sample)
+        job.tables[sheet.name] = found_table(columns, chosen, self.sample)
         self.times, self.numbers = self._having(TIMES), self._having(_NUMBERS)
-        self._keys = self._having({"account", "meter", "direction", "unit"})
-        lone = [chosen[n].role.kind for n in self._having(ENERGY)] == ["usage"]
-        self._keys += [n for n in self._having({"notes"}) if lone and _is_type(chosen[n])]
+        self.amounts, self.notes = self._having(ENERGY), self._having({"notes"})
+        undirected = {chosen[n].role.kind for n in self.amounts} == {"usage"}
+        labels = {"account", "meter", "direction", "unit", *(["type"] if undirected else [])}
+        self._keys = self._having(labels)
         self._key = itemgetter(*self._keys) if self._keys else lambda cells: ()
-        self._section, self._sections_differ = 0, lone
+        self._section, self._sections_differ = 0, undirected and len(self.amounts) == 1
+        self._lost_export = False
         self._targets: dict[object, tuple[Series, _Readers] | None] = {}
-        self._layouts: dict[tuple[str, str], tuple[Layout, _Readers]] = {}
+        self._layouts: dict[tuple[str, str, Multiplier | None], tuple[Layout, _Readers]] = {}
         self._by_name: dict[object, Series] = {}
         names = {" ".join(column.words) for column in columns}
         american = bool(names & {"esiid", "duration"}) or {"type", "start time"} <= names
         self._conventions = Conventions(sheet, line, self.times, self.numbers, job, american)
-        inclusive = "inclusive-ends" in job.assumed
-        timing = {n: chosen[n] for n in self._having(TIMES | {"duration", "year"})}
-        utc = "utc" in titles or any(cell.upper() in ("UTC", "GMT") for cell in first_row)
-        self._when = (
-            RowTimes(timing, self._conventions.day_first, inclusive, utc) if chosen else None
-        )
-        flags = {"estimated": is_estimate, "notes": mentions_estimate}
+        self._when = self._row_times() if chosen else None
         self._flags = [
-            (n, Memo(flags[column.role.kind], column.name))
-            for n, column in chosen.items()
-            if column.role.kind in flags
+            (n, Memo(self._is_marked if c.role.kind in LABELS else is_estimate, c.name))
+            for n, c in chosen.items()
+            if c.role.kind in LABELS | {"estimated"}
         ]
-        job.note(sheet.name, _description(columns, chosen))
+        if description := _description(columns, chosen):
+            job.note(sheet.name, description)
 
     def _having(self, kinds: set[str]) -> list[int]:
         return [n for n, column in self._chosen.items() if column.role.kind in kinds]
 
-    def begin_section(self, titles: dict[str, str]) -> None:
+    def _row_times(self) -> RowTimes:
+        assumed = self._job.choices.assume
+        timing = {n: self._chosen[n] for n in self._having(TIMES | {"duration", "year"})}
+        in_a_column = {"UTC", "GMT"} & {c.upper() for row in self.sample.rows[:1] for c in row}
+        utc = self._stated.utc or bool(in_a_column) or "utc-times" in assumed
+        return RowTimes(timing, self._conventions.day_first, "inclusive-ends" in assumed, utc)
+
+    def _is_marked(self, text: str) -> bool:
+        """Free text never changes a figure: "replaces the estimate" marks nothing."""
+        marked = is_estimate_mark(text)
+        if not marked and "estimat" in text.lower():
+            advice = "a note does not mark a read as estimated: an Estimated column does"
+            self._job.note(self._place, advice)
+        return marked
+
+    def begin_section(self, stated: Stated) -> None:
         """The header has come again, perhaps over another meter or channel of the same days."""
-        self._titles, self._targets = titles, {}
+        self._stated, self._targets = stated, {}
         self._section += self._sections_differ
 
     def finished(self) -> list[Series]:
@@ -83,7 +102,7 @@ class ReadTable:
         start, end, utc = self._when.of(cells)
         key = self._key(cells)
         if key not in self._targets:
-            self._targets[key] = self._target(cells)
+            self._targets[key] = self._target(line, cells)
         if not (target := self._targets[key]):
             return
         series, readers = target
@@ -97,11 +116,12 @@ class ReadTable:
         values = [numbers[cells[n]] for n, numbers in readers]
         self._spool.add(series, Row(line, start, end, estimated, values))
 
-    def lose(self, cells: Sequence[str]) -> None:
+    def lose(self, line: int, cells: Sequence[str]) -> None:
         """Where rows name their direction, a bad one must not pass for nothing received."""
         for n in self._keys:
-            kind, direction = self._chosen[n].role.kind, direction_of(clean(cells[n]))
-            if (kind, direction) == ("notes", "received") or (
+            kind, text = self._chosen[n].role.kind, clean(cells[n])
+            direction = direction_of(self._job.meaning(text) or text)
+            if (kind, direction) == ("type", "received") or (
                 kind == "direction" and direction != "delivered"
             ):
                 self._lost_export = True
@@ -114,37 +134,56 @@ class ReadTable:
             start, end, _ = self._when.of(cells)
         except ValueError:
             return False
-        short = any(time % 86400 for time in (start, end))
-        return short and not any(clean(cells[n]) for n in self.numbers)
+        return bool(start % DAY or end % DAY) and not any(clean(cells[n]) for n in self.numbers)
 
-    def _target(self, cells: Sequence[str]) -> tuple[Series, _Readers] | None:
-        """Where rows with these identifying cells go: nowhere, for gas or a total."""
-        said = dict(self._titles)
+    def _labels(self, line: int, cells: Sequence[str]) -> Labels | None:
+        """None for a row of totals."""
+        labels = Labels(self._stated.account, self._stated.meter)
         for n in self._keys:
             column, text = self._chosen[n], clean(cells[n])
             if _TOTAL.fullmatch(text):
                 return None
             try:
-                said |= label_in(column.role.kind, text)
+                labels = with_label(labels, column, text, self._job)
             except ValueError as error:
                 raise ValueError(f"{column.name}: {error}") from None
-        unit, direction = said.get("unit", ""), said.get("direction", "")
-        stated = {self._chosen[n].unit for n in self._having(ENERGY)} - {""}
-        if unit and unit not in UNITS and (self._having({"unit"}) or not stated):
+            except Refusal as refusal:
+                refusal.line = line
+                raise
+        return labels
+
+    def _target(self, line: int, cells: Sequence[str]) -> tuple[Series, _Readers] | None:
+        """Where rows with these identifying cells go: nowhere, for gas or a total."""
+        if not (labels := self._labels(line, cells)):
+            return None
+        in_header = {self._chosen[n].unit for n in self.amounts} - {""}
+        # Columns that name no unit take the row's, or their neighbour's, or the title's.
+        unit = labels.unit or (min(in_header) if len(in_header) == 1 else "")
+        unit = unit or ("" if in_header else self._stated.unit)
+        if unit and unit not in UNITS and unit not in in_header:
             self._job.note(self._place, "rows that are not electrical energy are left aside")
             return None
-        if stated and not self._having({"unit"}):
-            unit = stated.pop() if len(stated) == 1 else ""  # for the columns that name none
-        if (direction, unit) not in self._layouts:
-            self._layouts[direction, unit] = self._layout(direction, unit)
-        layout, readers = self._layouts[direction, unit]
-        name = said.get("account"), said.get("meter"), layout, self._section
+        if labels.unit and in_header - {labels.unit}:
+            raise ValueError("the row and the header give different units")
+        key = labels.direction, unit, self._stated.multiplier
+        if key not in self._layouts:
+            self._layouts[key] = self._layout(*key)
+        layout, readers = self._layouts[key]
+        name = labels.account, labels.meter, layout, self._section
         if name not in self._by_name:
             self._by_name[name] = Series(*name)
         return self._by_name[name], readers
 
-    def _layout(self, direction: str, unit: str) -> tuple[Layout, _Readers]:
+    def _layout(
+        self, direction: str, unit: str, multiplier: Multiplier | None
+    ) -> tuple[Layout, _Readers]:
         columns = [self._chosen[n] for n in self.numbers]
+        if multiplier and (in_column := self._having({"multiplier"})):
+            raise Refusal(
+                "it has a multiplier both in its title and in a column",
+                *mapping(multiplier.name, "ignore"),
+                *mapping(self._chosen[in_column[0]].name, "ignore"),
+            )
         renamed = {"generation": "received", "usage": direction or "usage"}
         layout = Layout(
             self._place,
@@ -152,29 +191,36 @@ class ReadTable:
             tuple(column.name for column in columns),
             stamp=self._when.stamp if self._when else "",
             dated_once=self._when.once if self._when else False,
-            mapped=any(column.mapped for column in columns),
+            quantities=frozenset(c.name for c in columns if "quantity" in c.words and c.mapped),
+            multiplier=multiplier,
+            power=unit == "kw",
         )
         readers = []
         for index, (n, column) in enumerate(zip(self.numbers, columns, strict=True)):
-            differs = column.unit not in ("", unit) and column.role.kind in ENERGY
-            if differs and self._having({"unit"}) and not column.mapped:
-                raise ValueError(f"{column.name}: the row gives another unit")
-            total = column.role._replace(period="")
-            checked = bool(column.role.period) and total in layout.roles
-            parse = partial(
-                number_in, layout, index, column, unit, checked, self._conventions.decimal_mark
-            )
+            checked = bool(column.role.period) and column.role._replace(period="") in layout.roles
+            mark = self._conventions.decimal_mark
+            parse = partial(number_in, layout, index, column, unit, checked, mark)
             readers.append((n, Memo(parse, column.name)))
         return layout, readers
 
 
-def _is_type(column: Column) -> bool:
-    return bool({"type", "channel", "register"} & set(column.words))
+def found_table(columns: list[Column], chosen: Chosen, sample: Sample) -> FoundTable:
+    meanings = [meaning_of(chosen[n].role) if n in chosen else "" for n in range(len(columns))]
+    return FoundTable(sample.columns([column.name for column in columns], meanings), MEANINGS)
 
 
-def _description(columns: list[Column], chosen: dict[int, Column]) -> str:
+def _description(columns: list[Column], chosen: Chosen) -> str:
+    """Only what a column's name does not say by itself."""
     if not chosen:
         return "a table that is not of electrical energy is left aside"
-    used = ", ".join(f"{quoted(c.name)} as {meaning_of(c.role)}" for c in chosen.values())
-    rest = [quoted(c.name) for n, c in enumerate(columns) if n not in chosen and c.name]
-    return f"reading {used}" + (f"; ignoring {', '.join(rest[:20])}" if rest else "")
+    remarks = []
+    for n, column in chosen.items():
+        kind = {"generation": "received"}.get(column.role.kind, column.role.kind)
+        if kind in ENERGY and column.unit == "kw":
+            remarks.append(f"reading {quoted(column.name)} as each interval's average power")
+        elif kind in ENERGY and kind != columns[n].role.kind:
+            remarks.append(f"reading {quoted(column.name)} as {kind}")
+    unused = [c for n, c in enumerate(columns) if n not in chosen and c.name and not c.mapped]
+    if unused:
+        remarks.append(f"ignoring {', '.join(quoted(column.name) for column in unused[:20])}")
+    return "; ".join(remarks)

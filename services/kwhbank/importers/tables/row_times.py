@@ -5,25 +5,20 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter
 
-from kwhbank.importers.cells.dates import (
-    DAY,
-    HOUR,
-    RANGE,
-    Moment,
-    date_of,
-    parse_moment,
-    parse_month,
-)
+from kwhbank.importers.cells.dates import DAY, HOUR, RANGE, Moment, month_in, parse_moment
 from kwhbank.importers.cells.text import MAX_REMEMBERED, Memo
-from kwhbank.importers.job import Refusal, quoted
+from kwhbank.importers.job import quoted
 from kwhbank.importers.spool import NO_TIME
+from kwhbank.importers.stops import Refusal, mapping
 from kwhbank.importers.tables.column_choice import Chosen
 
 Times = tuple[int, int, bool]
 
 _LONGEST = 400 * DAY
 _LENGTHS = {"s": 1, "m": 60, "h": HOUR, "d": DAY}
-_DURATION = re.compile(r"(\d{1,6})(?:\.0+)? ?(?:(s|m|h|d)(?:ec|econd|in|inute|r|our|ay)?s?)?")
+_DURATION = re.compile(
+    r"(\d{1,6}|(?=[hd]))(?:\.0+)? ?(?:(s|m|h|d)(?:ec|econd|in|inute|r|our|ay)?s?)?"
+)
 
 
 class RowTimes:
@@ -67,7 +62,9 @@ class RowTimes:
         if self._duration is not None:
             column = chosen[self._duration]
             unit = re.search(r"\b(sec|min|hour|day)", " ".join(column.words))
-            self._durations = Memo(partial(_seconds, unit[0][0] if unit else ""), column.name)
+            self._durations = Memo(
+                partial(_seconds, column.name, unit[0][0] if unit else ""), column.name
+            )
 
     def of(self, cells: Sequence[str]) -> Times:
         """Many meters share each interval, so it is worked out once."""
@@ -97,6 +94,8 @@ class RowTimes:
         ends = NO_TIME if end is None else _end(end, day, begins)
         if end and ends and not end.clock and not begins and self._inclusive:
             ends += DAY
+        if begins % DAY == 2 * HOUR and begins - HOUR < ends <= begins and offset is None:
+            begins -= HOUR  # "02:00 to 01:15" starts as the clocks go back from 02:00 to 01:00.
         if begins and ends and ends - begins > _LONGEST:
             raise ValueError("it covers more than a year")
         self.exact_ends |= NO_TIME in (begins, ends) or bool(end and end.clock)
@@ -121,12 +120,7 @@ class RowTimes:
         if len(parts) == 2:
             start, end = (parse_moment(part.strip(), self._day_first) for part in parts)
             return start, end
-        if not (month := parse_month(text)):
-            # A spreadsheet turns "Jan 2025" into its first day.
-            day = parse_moment(text, self._day_first).day
-            month = parse_month(f"{date_of(day):%Y-%m}") if day else None
-            if not month or month[0] != day:
-                raise ValueError(f"{quoted(text)} is neither a month nor a range of dates")
+        month = month_in(text, self._day_first)
         self.exact_ends = True
         return Moment(month[0]), Moment(month[1])
 
@@ -153,17 +147,17 @@ def _end(end: Moment, day: int, start: int) -> int:
     return ends
 
 
-def _seconds(unit: str, text: str) -> int:
+def _seconds(name: str, unit: str, text: str) -> int:
     if clock := re.fullmatch(r"(\d\d?):(\d\d)(:00)?", text):
         return int(clock[1]) * HOUR + int(clock[2]) * 60
-    if not (match := _DURATION.fullmatch(text.lower())) or not int(match[1]):
+    if not (match := _DURATION.fullmatch(text.lower())) or not int(match[1] or 1):
         raise ValueError(f"{quoted(text)} is not a length of time")
-    number, unit = int(match[1]), match[2] or unit
+    number, unit = int(match[1] or 1), match[2] or unit
     if not unit:
         if number not in (5, 10, 15, 30, 60, 1440, 300, 600, 900, 1800, 3600, 86400):
             raise Refusal(
-                f'a duration of {number} has no unit; give --map "COLUMN=duration minutes", '
-                "or seconds, hours or days"
+                f"a duration of {number} has no unit",
+                *mapping(name, *(f"duration {u}" for u in ("seconds", "minutes", "hours", "days"))),
             )
         unit = "m" if number <= 60 or number == 1440 else "s"
     if number * _LENGTHS[unit] > _LONGEST:

@@ -5,38 +5,43 @@ from collections.abc import Sequence
 from contextlib import closing
 from itertools import islice
 
-from kwhbank.importers.cells.dates import DAY
+from kwhbank.importers.cells.dates import DAY, looks_like_a_date
 from kwhbank.importers.cells.numbers import is_number
-from kwhbank.importers.cells.text import clean, identifier
-from kwhbank.importers.files.sheets import MAX_COLUMNS, Sheet
-from kwhbank.importers.job import Draft, Job, Refusal, at
+from kwhbank.importers.cells.text import clean
+from kwhbank.importers.files.sheets import MAX_COLUMNS, MergedCell, Sheet
+from kwhbank.importers.job import Job, at
+from kwhbank.importers.messages.drafts import Draft
 from kwhbank.importers.spool import NO_TIME, Layout, Row, Series, Spool
-from kwhbank.importers.tables.columns import ENERGY, Column, recognise, unit_of
+from kwhbank.importers.stops import Refusal
+from kwhbank.importers.tables.columns import ENERGY, Column
 from kwhbank.importers.tables.conventions import ends_are_inclusive
-from kwhbank.importers.tables.headers import header_in, stacked
-from kwhbank.importers.tables.message_table import AccountTable, account_header_in
-from kwhbank.importers.tables.read_table import ReadTable
+from kwhbank.importers.tables.headers import columns_in, header_in, stacked
+from kwhbank.importers.tables.message_headers import MessageHeader, message_header_in
+from kwhbank.importers.tables.message_table import MessageTable
+from kwhbank.importers.tables.read_table import ReadTable, found_table
+from kwhbank.importers.tables.row_width import RowWidth
+from kwhbank.importers.tables.sample import Sample
+from kwhbank.importers.tables.titles import Titles
 
 MAX_TITLE_ROWS = 100
 MAX_HEADERS = 50
 MAX_BAD_ROWS = 10_000
 _SUMMARY = re.compile(r"\b(sub)?totals?\b|^(sum|average)\b", re.IGNORECASE)
-_IN_UNIT = re.compile(r"(?:\bin |\()([km]?wh)\b")
-_IN_UTC = re.compile(r"\D{0,40}\btime\D{0,40}\b(utc|gmt)\W?")
-_SPLIT = re.compile(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?")
-_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|[a-z]{3}.* \d{4}", re.IGNORECASE)
 
 
 def has_header(sheet: Sheet, job: Job) -> bool:
     above: list[str] = []
     with closing(sheet.rows()) as rows:
-        for _, cells in islice(rows, MAX_TITLE_ROWS + 1):
+        for line, cells in islice(rows, MAX_TITLE_ROWS + 1):
             if 1 < len(cells) <= MAX_COLUMNS:
-                if header_in(cells, job) or account_header_in(cells, job):
+                texts = _own_texts(cells)
+                if any(map(is_number, texts)):
+                    continue
+                if any(_headers(sheet, line, texts, True, job)) or (
+                    _reads_meters(job) and stacked(above, texts, job)
+                ):
                     return True
-                if stacked(above, cells, job):
-                    return True
-                above = cells
+                above = texts
     return False
 
 
@@ -47,141 +52,168 @@ def read_sheet(sheet: Sheet, spool: Spool, job: Job) -> tuple[list[Series], list
             try:
                 if walk.table is None:
                     raise ValueError
-                if len(cells) != walk.width:
-                    cells = walk.fitted(cells)
-                walk.table.add(line, cells)
+                walk.table.add(
+                    line, cells if len(cells) == walk.plain_width else walk.fitted(cells)
+                )
             except ValueError as error:
                 walk.other_row(line, cells, str(error))
     series = [one for table in walk.read_tables.values() for one in table.finished()]
+    if series:
+        walk.titles.check_all_used({one.layout.multiplier for one in series})
     _settle_ends(series, spool, job)
-    return series, [draft for table in walk.account_tables for draft in table.drafts]
+    return series, [draft for table in walk.message_tables for draft in table.drafts()]
+
+
+def _own_texts(cells: Sequence[str]) -> list[str]:
+    return ["" if isinstance(cell, MergedCell) else clean(cell) for cell in cells[:MAX_COLUMNS]]
+
+
+def _reads_meters(job: Job) -> bool:
+    return job.choices.as_type in (None, "meter.read")
+
+
+def _headers(
+    sheet: Sheet, line: int, texts: list[str], first: bool, job: Job
+) -> tuple[MessageHeader | None, list[Column] | None]:
+    """The row as a header of messages, and as one of meter data."""
+    meter_data = header_in(texts, job, first) if _reads_meters(job) else None
+    try:
+        return message_header_in(texts, meter_data, sheet, job), meter_data
+    except Refusal:
+        job.tables[sheet.name] = found_table(
+            columns_in(texts, job), {}, Sample(sheet, line, len(texts))
+        )
+        raise
 
 
 class _Walk:
-    """A header waits for the row below it, which may be its second half."""
+    """A header of meter data waits for the row below it, which may be its second half."""
 
     def __init__(self, sheet: Sheet, spool: Spool, job: Job) -> None:
         self._sheet, self._spool, self._job = sheet, spool, job
-        self.table: ReadTable | AccountTable | None = None
-        self.width = self._header_cells = 0
+        self.table: ReadTable | MessageTable | None = None
+        self.plain_width = 0  # A row of this many cells needs no closer look.
         self.read_tables: dict[object, ReadTable] = {}
-        self.account_tables: list[AccountTable] = []
-        self._header: list[Column] | None = None
-        self._names: list[str] = []
-        self._above: list[str] = []
-        self._titles: dict[str, str] = {}
+        self.message_tables: list[MessageTable] = []
+        self.titles = Titles(job)
+        self._width = RowWidth([], [], "")
+        self._header: list[Column] | None = None  # The one that waits.
+        self._last_header: list[Column] | None = None
+        self._above: tuple[int, list[str]] = (0, [])
         self._bad_rows = 0
 
     def fitted(self, cells: list[str]) -> list[str]:
-        """An unquoted 1,234 pushes every later cell one column along."""
-        if len(cells) < self.width:
-            return cells + [""] * (self.width - len(cells))
-        numbers = self.table.numbers if self.table else []
-        spare = clean("".join(cells[self.width :]))
-        pushed = len(cells) > self._header_cells and self.width - 1 not in numbers
-        pushed = pushed and any(_SPLIT.fullmatch(",".join(cells[n : n + 2])) for n in numbers)
-        if self._sheet.delimiter and (spare or pushed):
-            raise ValueError("it has more cells than the header; is a comma unquoted?")
+        cells = self._width.fitted(cells)
+        if self.table and any(isinstance(cells[n], MergedCell) for n in self.table.amounts):
+            raise ValueError("a figure is merged with the row above, and would count twice")
         return cells
 
     def other_row(self, line: int, cells: list[str], cause: str) -> None:
-        texts = [clean(cell) for cell in cells[:MAX_COLUMNS]]
+        texts = _own_texts(cells)
         if not any(texts):
             return
-        if self._header and self._take_header(line, texts):
+        if self._header and self._take_header(line, cells, texts):
             return
-        above, self._above = self._above, texts
+        above, self._above = self._above, (line, texts)
         if not any(map(is_number, texts)) and self._find_header(line, above, texts):
             return
-        if self._read_title(texts) or self.table is None or self._is_decoration(line, texts):
+        if self._read_title(line, texts) or self.table is None:
+            return
+        padded = [clean(cell) for cell in cells[:MAX_COLUMNS]] + [""] * self._width.width
+        if self._is_decoration(self.table, line, padded):
+            self.titles.notice_multiplier(line, texts)
             return
         self._job.problem(at(self._sheet.name, line), cause)
-        if isinstance(self.table, ReadTable):
-            self.table.lose(texts + [""] * self.width)
+        self.table.lose(line, padded)
         self._bad_rows += 1
         if self._bad_rows > MAX_BAD_ROWS:
             raise Refusal(f"it has over {MAX_BAD_ROWS:,} bad rows, which is the limit")
 
-    def _find_header(self, line: int, above: list[str], texts: list[str]) -> bool:
-        header = header_in(texts, self._job)
-        if not header and account_header_in(texts, self._job):
+    def _find_header(self, line: int, above: tuple[int, list[str]], texts: list[str]) -> bool:
+        first = not (self.read_tables or self.message_tables)
+        if not first and any(text[:1].isdigit() for text in texts):
+            return False
+        messages, header = _headers(self._sheet, line, texts, first, self._job)
+        if messages:
             self._check_headers()
-            self.account_tables.append(AccountTable(self._sheet, line, texts, self._job))
-            self._begin(self.account_tables[-1], texts)
+            account = self.titles.stated.account or self._job.choices.account
+            self.message_tables.append(
+                MessageTable(self._sheet, line, messages, account, self._job)
+            )
+            self._begin(self.message_tables[-1], texts)
             return True
         roles = [column.role for column in header or () if column.role.kind in ENERGY]
-        if (not header and self.table is None) or len(set(roles)) < len(roles):
-            header = stacked(above, texts, self._job) or header
+        needs_more = (not header and self.table is None) or len(set(roles)) < len(roles)
+        if (
+            needs_more
+            and _reads_meters(self._job)
+            and (both := stacked(above[1], texts, self._job))
+        ):
+            self.titles.forget(above[0])
+            header = both
         if header:
             self._header, self.table = header, None
         return bool(header)
 
-    def _take_header(self, line: int, texts: list[str]) -> bool:
+    def _take_header(self, line: int, cells: list[str], texts: list[str]) -> bool:
         """Begins the waiting header's table. True if that has dealt with this row."""
         header, self._header = self._header or [], None
         names = [column.name for column in header]
+        second_half = not re.search(r"\d", "".join(texts))
         if header_in(texts, self._job) and not any(map(is_number, texts)):
             return False
-        second_half = not re.search(r"\d", "".join(texts))
+        if len([text for text in texts if text]) <= 2 and self._read_title(line, texts):
+            self._header = header
+            return True
         if second_half:
             header = stacked(names, texts, self._job) or header
-        key = tuple(header)
+        key, stated = tuple(header), self.titles.for_next_rows()
         if key in self.read_tables:
-            self.read_tables[key].begin_section(dict(self._titles))
+            self.read_tables[key].begin_section(stated)
         else:
             self._check_headers()
-            self.read_tables[key] = ReadTable(
-                self._sheet, line - 1, header, texts, dict(self._titles), self._spool, self._job
-            )
+            table = ReadTable(self._sheet, line - 1, header, stated, self._spool, self._job)
+            self.read_tables[key] = table
+        self._last_header = header
         self._begin(self.read_tables[key], [column.name for column in header])
         if not second_half:
             try:
-                cells = texts if len(texts) == self.width else self.fitted(texts)
-                self.read_tables[key].add(line, cells)
+                self.read_tables[key].add(line, self.fitted(cells))
             except ValueError as error:
-                self.other_row(line, texts, str(error))
+                self.other_row(line, cells, str(error))
         return True
 
     def _check_headers(self) -> None:
-        if len(self.read_tables) + len(self.account_tables) >= MAX_HEADERS:
+        if len(self.read_tables) + len(self.message_tables) >= MAX_HEADERS:
             raise Refusal(f"it has over {MAX_HEADERS:,} different tables, which is the limit")
 
-    def _begin(self, table: ReadTable | AccountTable, names: Sequence[str]) -> None:
-        self.table, self._names, self._header_cells = table, list(names), len(names)
-        while not self._names[-1]:
-            self._names.pop()
-        self.width = len(self._names)
+    def _begin(self, table: ReadTable | MessageTable, names: Sequence[str]) -> None:
+        self.table, self._width = table, RowWidth(names, table.numbers, self._sheet.delimiter)
+        if "commas-separate" not in self._job.choices.assume:
+            self._width.watch(table.sample, table.notes)
+        plain = self._sheet.delimiter and not self._width.watched
+        self.plain_width = self._width.width if plain else -1
 
-    def _read_title(self, texts: list[str]) -> bool:
-        """Rows such as "Account Number,0012" and "All values in Wh"."""
-        filled = [text for text in texts if text]
-        pair = filled if len(filled) > 1 else [part.strip() for part in filled[0].split(":", 1)]
-        kind = recognise(pair[0]).role.kind if len(pair) == 2 and pair[1] else ""
-        if kind in ("account", "meter"):
-            try:
-                said = identifier(pair[1])
-            except ValueError:
-                return False
-            if self.table and self._titles.get(kind, said) != said:
-                # The rows that follow are another's, whether or not the header comes again.
-                self._header, self.table = header_in(self._names, self._job), None
-            self._titles[kind] = said
-        elif kind == "unit" and unit_of(pair[1]):
-            self._titles["unit"] = unit_of(pair[1])
-        elif self.table is None and _IN_UTC.fullmatch(" ".join(filled).lower()):
-            self._titles["utc"] = "yes"
-        elif self.table is None and (unit := _IN_UNIT.search(filled[0].lower())):
-            self._titles.setdefault("unit", unit[1])
-        return kind in ("account", "meter", "unit")
+    def _read_title(self, line: int, texts: list[str]) -> bool:
+        before = self.titles.stated
+        is_title = self.titles.read(line, texts, above_table=self.table is None)
+        if isinstance(self.table, MessageTable):
+            self.table.account = self.titles.stated.account or self.table.account
+            return is_title
+        if self.table and self.titles.stated != before:
+            # The rows that follow are another's, whether or not the header comes again.
+            self._header, self.table = self._last_header, None
+        return is_title
 
-    def _is_decoration(self, line: int, texts: list[str]) -> bool:
+    def _is_decoration(self, table: ReadTable | MessageTable, line: int, cells: list[str]) -> bool:
         """Whether a row that cannot be read was never meant as data."""
-        table, cells = self.table, texts + [""] * self.width
-        if table is None or (isinstance(table, ReadTable) and table.is_blank_interval(cells)):
+        if isinstance(table, ReadTable) and table.is_blank_interval(cells):
             return True
-        dated = any(_DATE.search(cells[n][:100]) for n in table.times)
+        dated = any(looks_like_a_date(cells[n]) for n in table.times)
         numbered = any(is_number(cells[n]) for n in table.numbers)
-        others = [text for n, text in enumerate(texts) if text and n not in table.numbers]
+        others = [text for n, text in enumerate(cells) if text and n not in table.numbers]
+        if not others and isinstance(table, MessageTable) and table.has_lists:
+            return False
         if not others and numbered:
             self._job.note(at(self._sheet.name, line), "numbers alone are taken as a total")
         labels = [*others[:1], *(cells[n] for n in table.times)]
@@ -189,7 +221,9 @@ class _Walk:
             return True
         if numbered:
             return False
-        pieces = re.split(r"[,;\t|]", ",".join(texts))
+        if isinstance(table, MessageTable):
+            return len(others) == 1 and " " in others[0] and not re.search("[;\t|]", others[0])
+        pieces = re.split(r"[,;\t|]", ",".join(cells))
         starts_with_date = any(re.match(r"\d+[-/.]\d", cells[n]) for n in table.times)
         return not starts_with_date and sum(bool(re.search(r"\d", p)) for p in pieces) < 3
 
@@ -207,9 +241,8 @@ def _settle_ends(series: list[Series], spool: Spool, job: Job) -> None:
         rows = spool.rows(members[0])
         if layout.utc or not all(map(_is_whole_days, rows)):
             continue
-        layout.inclusive = not layout.exact_ends and ends_are_inclusive(
-            map(spool.rows, members), job
-        )
+        spans = ({(row.start, row.end) for row in spool.rows(member)} for member in members)
+        layout.inclusive = not layout.exact_ends and ends_are_inclusive(spans, job)
         layout.billing = 2 * sum(row.end - row.start > DAY for row in rows) > len(rows)
         if layout.inclusive:
             job.note(layout.place, "each end date is the last day of its period")
