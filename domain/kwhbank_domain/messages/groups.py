@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.aggregate import Aggregate, decide, evolve
+from kwhbank_domain.aggregate import Aggregate, evolve
 from kwhbank_domain.events import Event
+from kwhbank_domain.resettling import Propagated, decide_under_todays_rules
 from kwhbank_domain.snapshot_dates import snapshot_date_for, trimmed
 from kwhbank_domain.tariff.reference import Reference
 
@@ -15,7 +16,10 @@ MESSAGES_PER_STEP = 12
 
 
 def decide_many(
-    state: Aggregate, messages: Sequence[f.Message], reference: Reference
+    state: Aggregate,
+    messages: Sequence[f.Message],
+    reference: Reference,
+    propagated: Propagated | None = None,
 ) -> tuple[list[Event], Aggregate]:
     """The events, and the state after them. The state's snapshot date must suit all the messages.
 
@@ -23,7 +27,7 @@ def decide_many(
     follow each other, and a long backlog, are decided in groups.
     """
     if len(messages) == 1:
-        events = decide(state, messages, reference)
+        events = decide_under_todays_rules(state, messages, reference, (), propagated)
         return events, evolve(state, events)
     events, working, done = [], state, 0
     while done < len(messages):
@@ -32,7 +36,7 @@ def decide_many(
             working = evolve(state, events)
             snapshot_date = snapshot_date_for(working, group)
         working = trimmed(working, snapshot_date)
-        decided = decide(working, group, reference)
+        decided = decide_under_todays_rules(working, group, reference, (), propagated)
         working = evolve(working, decided)
         events += decided
         done += len(group)

@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import to_builtins
 
+from kwhbank.audit import older_rules
 from kwhbank.audit.streams import Stream, fault_at
 from kwhbank.audit.verdict import Fault, Tally, Verdict, shown
 from kwhbank.store import snapshots
@@ -36,7 +37,7 @@ class Settler:
     def __init__(self, verdict: Verdict, shared: list[Stream], propagated: int) -> None:
         self.reference = reference_at(shared, verdict.position)
         self._verdict, self._propagated = verdict, propagated
-        self._behind, self._parked = Tally(), Tally()
+        self._behind, self._parked, self._outdated = Tally(), Tally(), Tally()
         self._pending = {
             stream.name: [
                 (each.position, snapshot_date)
@@ -65,7 +66,10 @@ class Settler:
             self._failed(stream, state, error)
             return
         snapshot_date = self._pending_floor(stream, state) if differing else None
-        if wrong := [each.key for each in differing if not _may_change(each, snapshot_date)]:
+        wrong = [each.key for each in differing if not _may_change(each, snapshot_date)]
+        if wrong and older_rules.may_explain(wrong, state, stream.events, self.reference):
+            self._outdated.add(stream.name)
+        elif wrong:
             self._verdict.add(_earliest(stream, wrong, posted, due))
         elif differing:
             self._behind.add(stream.name)
@@ -80,6 +84,12 @@ class Settler:
                 f"{self._behind}: the books differ from what the facts give. A tariff, rate or "
                 f"price recorded after position {self._propagated}, where propagation stands, "
                 "may be why"
+            )
+        if self._outdated.count:
+            yield (
+                f"{self._outdated}: posted under older rules, which have since been corrected. "
+                "`kwhbank resettle --preview` lists the differences, and `kwhbank resettle` posts "
+                "them"
             )
         if self._parked.count:
             yield f"{self._parked}: parked, so the books do not follow the latest facts"

@@ -8,6 +8,7 @@ from operator import itemgetter
 
 from msgspec.structs import astuple, replace
 
+from kwhbank.audit import older_rules
 from kwhbank.audit.verdict import Fault, Verdict, bad_event, shown
 from kwhbank.errors import Refused
 from kwhbank.store import codec, snapshots
@@ -74,11 +75,17 @@ def _read(name: str, rows: Iterator[Row]) -> Stream | Fault:
         if detail:
             return fault_at(logged, detail)
         events.append(logged)
-    for before, after in pairwise([*events, None]):
-        if before and before.envelope.more and (not after or after.position != before.position + 1):
-            return fault_at(before, "its decision goes on, but the next event is not the rest")
+    if found := _cut_short(events) or older_rules.out_of_order(events):
+        return fault_at(*found)
     state = None if f.kind_of(name) == REJECTED else snapshots.replay(name, events)
     return Stream(name, events, row[7], state)
+
+
+def _cut_short(events: list[Logged]) -> tuple[Logged, str] | None:
+    for before, after in pairwise([*events, None]):
+        if before and before.envelope.more and (not after or after.position != before.position + 1):
+            return before, "its decision goes on, but the next event is not the rest"
+    return None
 
 
 def _misplaced(logged: Logged, version: int) -> str | None:

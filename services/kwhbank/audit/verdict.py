@@ -38,6 +38,7 @@ class Verdict:
     faults: list[Fault] = field(default_factory=list)  # the earliest, in order
     fault_count: int = 0
     unchecked: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # in order, but worth an auditor's look
 
     @property
     def passed(self) -> bool:

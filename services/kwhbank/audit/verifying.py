@@ -6,6 +6,7 @@ from io import BufferedIOBase
 
 from kwhbank.audit import chain, forwarded_messages, loading, read_tables, streams
 from kwhbank.audit.exporting import followers_of
+from kwhbank.audit.reconciliations import Reconciliations
 from kwhbank.audit.scratch import scratch
 from kwhbank.audit.seals import Seal
 from kwhbank.audit.settling import Settler
@@ -101,6 +102,7 @@ def _check_books(
         return
     settled = {stream.name for stream in shared}
     snapshots, derived, done = Snapshots(session, shared, settler.reference), Verdict(), 0
+    reconciliations = Reconciliations()
     with scratch(*forwarded_messages.TABLES, *TABLES) as work:
         for page in _pages(streams.sound(session, verdict)):
             for stream in page:
@@ -109,6 +111,7 @@ def _check_books(
                 done += len(stream.events)
             if not verdict.faults:
                 forwarded_messages.gather(work, page)
+                reconciliations.gather(page)
             if stored and not verdict.faults:
                 read_tables.gather(work, page, projected, verdict)
                 for fault in snapshots.faults(page):
@@ -116,7 +119,7 @@ def _check_books(
             progress(CHAIN_SHARE + (1 - CHAIN_SHARE) * done / verdict.events)
         verdict.unchecked += settler.unchecked()
         if not verdict.faults:
-            verdict.unchecked += forwarded_messages.check(work, verdict, propagated)
+            _check_deliveries(work, reconciliations, verdict, propagated)
         if stored and not verdict.faults:
             verdict.faults, verdict.fault_count = derived.faults, derived.fault_count
             for fault in snapshots.strays():
@@ -126,6 +129,15 @@ def _check_books(
         verdict.unchecked.append(
             f"the reports after position {projected}: they have yet to reach {verdict.position}"
         )
+
+
+def _check_deliveries(
+    work: Session, reconciliations: Reconciliations, verdict: Verdict, propagated: int
+) -> None:
+    undelivered = list(forwarded_messages.check(work, verdict, propagated))
+    verdict.unchecked += undelivered
+    if not undelivered and not verdict.faults:
+        reconciliations.check(verdict)
 
 
 def _pages(found: Iterable[Stream]) -> Iterator[list[Stream]]:

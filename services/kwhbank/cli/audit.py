@@ -160,6 +160,7 @@ def _success(verdict: "Verdict", seals: list["Seal"]) -> Iterator[str]:
         yield f"  The snapshots and the reports' {counted(verdict.rows, 'row')} match the log."
     for each in seals:
         yield f"  The log up to position {each.position} is as sealed at {each.time}."
+    yield from (f"  Note: {remark}." for remark in verdict.remarks)
     yield from (f"  Not checked: {what}." for what in verdict.unchecked)
 
 

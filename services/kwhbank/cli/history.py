@@ -15,12 +15,9 @@ from kwhbank.cli.options import (
     open_ledger,
 )
 from kwhbank.cli.output import Layout, show, wrapped, write_lines
-from kwhbank.errors import Refused
-from kwhbank.ledger import Ledger
-from kwhbank.ledger.queries import KnownAt, When, has_subject
+from kwhbank.ledger.queries import KnownAt, When
+from kwhbank.ledger.subjects import subject_named
 from kwhbank_projections.fields import Item
-
-KINDS = ("account", "facility", "rate", "price", "tariff")
 
 
 @click.command()
@@ -38,31 +35,20 @@ def history(account: str, as_of: date | None, known_at: KnownAt | None, form: st
     from kwhbank.explain.history import FIELDS, history
 
     ledger = open_ledger(create=False)
-    items = history(ledger, _subject(ledger, account), When(as_of, known_at))
+    items = history(ledger, subject_named(ledger, account), When(as_of, known_at))
     if form == "table":
         write_lines(_lines(items))
     else:
         show(items, form, FIELDS, Layout({}))
 
 
-def _subject(ledger: Ledger, name: str) -> str:
-    """An account's id may itself hold a slash, so it is tried first."""
-    kind, _, rest = name.partition("/")
-    if has_subject(ledger, f"account/{name}"):
-        return f"account/{name}"
-    if rest and kind in KINDS:
-        if has_subject(ledger, name):
-            return name
-        raise Refused(f"the ledger has no {kind} {rest}")
-    hint = f": for the facility, give facility/{name}" * has_subject(ledger, f"facility/{name}")
-    raise Refused(f"the ledger has no account {name}{hint}")
-
-
 def _lines(items: Iterable[Item]) -> Iterator[str]:
     """Events that were stored together share a heading, which leaves the line to the summary."""
+    from kwhbank.explain.summaries import rules_cause
     from kwhbank.explain.words import clock
 
     room, stored = max(60, shutil.get_terminal_size((80, 24)).columns), None
+    causes: list[Item] = []  # a corrected rule is named once for the postings that it caused
     for item in items:
         if stored != (item["at"], item["by"]):
             yield from [""] * (stored is not None)
@@ -74,5 +60,8 @@ def _lines(items: Iterable[Item]) -> Iterator[str]:
         yield from (lead + first.lstrip(), *rest)
         if item["source"]:
             yield from wrapped(f"({item['type']} {item['id']} from {item['source']})", indent, room)
+        elif causes != (causes := item["causes"]):
+            for line in filter(None, (rules_cause((e["source"], e["id"])) for e in causes)):
+                yield from wrapped(f"({line})", indent, room)
     if stored is None:
         yield "No events by then."

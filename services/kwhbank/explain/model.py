@@ -19,7 +19,10 @@ class Figure(Struct, frozen=True):
 
 
 class Citation(Struct, frozen=True):
-    """A recorded message that a step or a revision rests on."""
+    """A recorded message that a step or a revision rests on.
+
+    With the `type` rules, it is a correction to the ledger's own rules instead.
+    """
 
     subject: str
     type: str

@@ -2,10 +2,13 @@
 
 from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.explain.outcome_summaries import fate, outcome_summary, title_of
+from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Event, Recorded, Rejected, Withdrawn
+from kwhbank_domain.resettling import RESETTLE
+from kwhbank_domain.rule_corrections import correction_behind
 
-__all__ = ["action_of", "fact_summary", "fate", "summary", "title_of"]
+__all__ = ["action_of", "fact_summary", "fate", "rules_cause", "summary", "title_of"]
 
 # The others change as a matter of course: an allocation is credited, the next cutoff moves on.
 _RESTATABLE = (o.Statement, o.TrueUp, o.FacilityOutput, o.AllocationShare, o.Transfer)
@@ -17,6 +20,14 @@ def action_of(event: Event) -> str:
     if event.carried:
         return "carried"
     return "restated" if event.revision > 1 and isinstance(event.outcome, _RESTATABLE) else "posted"
+
+
+def rules_cause(cause: f.Ref) -> str | None:
+    """A line for a posting's cause that is not a message, but a change in the ledger's rules."""
+    if cause == RESETTLE:
+        return "Settled again under today's rules, by `kwhbank resettle`."
+    correction = correction_behind(cause)
+    return f"A corrected rule that may apply: {correction.sentence}" if correction else None
 
 
 def summary(event: Event) -> str:

@@ -9,12 +9,12 @@ from hashlib import sha256
 from msgspec import Struct
 
 from kwhbank.contracts.cloud_events import Received, Submission, reject
-from kwhbank.followers.propagation import Refresh
+from kwhbank.followers.propagation import PROPAGATION, Refresh
 from kwhbank.ledger.results import Remarks, duplicate
 from kwhbank.ledger.results import Result as Result
-from kwhbank.store import codec, snapshots
+from kwhbank.store import codec, schema, snapshots
 from kwhbank.store.log import Commit, Log
-from kwhbank_domain import aggregate, snapshot_dates
+from kwhbank_domain import aggregate, resettling, snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.events import Event, Recorded, Rejected
 from kwhbank_domain.facts import Message, Ref, kind_of
@@ -44,6 +44,7 @@ class Batch:
         self.commit, self.edition = Commit(by), edition
         self._log, self._session = log, session
         self._remarks = Remarks()
+        self._propagated: Reference | None = None
 
     def run(
         self, submissions: Sequence[Submission], refresh: Mapping[str, Refresh]
@@ -155,14 +156,39 @@ class Batch:
         self, state: Aggregate, messages: Sequence[Message], causes: tuple[Ref, ...]
     ) -> tuple[list[Event], Aggregate]:
         try:
-            if causes:
-                events = aggregate.decide(state, messages, self.edition.reference, causes)
-                after = aggregate.evolve(state, events)
-            else:
-                events, after = decide_many(state, messages, self.edition.reference)
+            events, after = self._settle(state, messages, causes)
         except Exception as error:  # one account's fault must not stop the others
             logger.error("%s is parked: %r", state.subject, error)
-            events = aggregate.park(state, messages, causes, repr(error)[:300])
+            tried_again = resettling.is_parked(state) and causes == (resettling.RESETTLE,)
+            events = (
+                [] if tried_again else aggregate.park(state, messages, causes, repr(error)[:300])
+            )
             after = aggregate.evolve(state, events)
         self._remarks.note(state, messages, events)
         return events, after
+
+    def _settle(
+        self, state: Aggregate, messages: Sequence[Message], causes: tuple[Ref, ...]
+    ) -> tuple[list[Event], Aggregate]:
+        reference, propagated = self.edition.reference, self._propagated_reference
+        if not causes:
+            return decide_many(state, messages, reference, propagated)
+        if causes == (resettling.RESETTLE,):
+            events = resettling.resettle(state, reference, propagated)
+        else:
+            events = resettling.decide_under_todays_rules(
+                state, messages, reference, causes, propagated
+            )
+        return events, aggregate.evolve(state, events)
+
+    def _propagated_reference(self) -> Reference:
+        """The reference data as it stood at propagation's position. Only older books need it."""
+        if self._propagated is None:
+            position = schema.counter(self._session, PROPAGATION)
+            streams = self._log.streams(self._session, list(self.edition.states))
+            states = {
+                subject: snapshots.replay(subject, [e for e in events if e.position <= position])
+                for subject, events in streams.items()
+            }
+            self._propagated = edition_of(-1, states).reference
+        return self._propagated

@@ -1,0 +1,33 @@
+"""`kwhbank resettle`."""
+
+import click
+
+from kwhbank.audit.verdict import counted
+from kwhbank.cli.options import Name, database_option, open_ledger, sender
+from kwhbank.errors import Refused
+from kwhbank.ledger import resettling
+from kwhbank.ledger.subjects import subject_named
+from kwhbank_domain.facts import kind_of
+
+
+@click.command()
+@click.argument("account", required=False, type=Name())
+@database_option
+def resettle(account: str | None) -> None:
+    """Settle older books again under today's rules.
+
+    After an upgrade that corrects a rule, this appends the differences, with their cause. For one
+    facility, give facility/ID in place of ACCOUNT. Running it again is safe.
+    """
+    ledger = open_ledger(create=False)
+    subject = subject_named(ledger, account) if account else None
+    if subject and kind_of(subject) not in resettling.KINDS:
+        raise Refused(f"{subject} is not an account or a facility")
+    differed = resettling.resettle(ledger, sender(), subject)
+    if not differed.total():
+        click.echo("Today's rules change nothing.")
+        return
+    accounts = counted(differed["account"], "account")
+    facilities = counted(differed["facility"], "facility", "facilities")
+    click.echo(f"Resettled {accounts} and {facilities}.")
+    click.echo("`kwhbank history` and `kwhbank explain` show each difference and its cause.")

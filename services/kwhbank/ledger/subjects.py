@@ -1,0 +1,19 @@
+"""Find the subject that a person means."""
+
+from kwhbank.errors import Refused
+from kwhbank.ledger.application import Ledger
+from kwhbank.ledger.queries import has_subject
+from kwhbank_domain.subjects import AGGREGATES
+
+
+def subject_named(ledger: Ledger, name: str) -> str:
+    """An account's id, or KIND/ID. The account is tried first, since its id may hold a slash."""
+    kind, _, rest = name.partition("/")
+    if has_subject(ledger, f"account/{name}"):
+        return f"account/{name}"
+    if rest and kind in AGGREGATES:
+        if has_subject(ledger, name):
+            return name
+        raise Refused(f"the ledger has no {kind} {rest}")
+    hint = f": for the facility, give facility/{name}" * has_subject(ledger, f"facility/{name}")
+    raise Refused(f"the ledger has no account {name}{hint}")
