@@ -44,10 +44,10 @@ def due(kwhbank):
 
 
 def restatements(kwhbank, end):
-    """The last two revisions of a period: the change in its amount due, and its causes."""
+    """The last two revisions of a period: the change in its charges, and its causes."""
     rows = kwhbank.rows("history", "A")
     of_period = [each for each in rows if each["type"] == "statement" and end in each["summary"]]
-    return [(each["usd"].get("due"), each["causes"]) for each in of_period[-2:]]
+    return [(each["usd"].get("charges"), each["causes"]) for each in of_period[-2:]]
 
 
 @pytest.mark.parametrize("name", NAMES)
