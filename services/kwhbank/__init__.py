@@ -13,7 +13,7 @@ __all__ = ["Client", "Ledger", "Refused", "Result", "Step", "Unreachable", "conn
 if TYPE_CHECKING:
     from kwhbank.client import Client, Step, connect
     from kwhbank.ledger import Ledger
-    from kwhbank.ledger.batch import Result
+    from kwhbank.ledger.results import Result
 else:
 
     def __getattr__(name: str) -> object:

@@ -13,7 +13,7 @@ from kwhbank.contracts import cloud_events
 from kwhbank.contracts.cloud_events import Submission
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger, ingestion, queries
-from kwhbank.ledger.batch import Result
+from kwhbank.ledger.results import Result
 from kwhbank.store.codec import Logged
 from kwhbank_projections import reports
 from kwhbank_projections.projector import project

@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
+import psycopg
 import pytest
 
 from kwhbank import audit
@@ -16,7 +17,7 @@ from kwhbank.store import read_tables
 from kwhbank.store.log import Log
 from kwhbank.store.postgres import database
 from kwhbank_projections import tables, views
-from tests.database.servers import sql
+from tests.database.servers import program, sql
 from tests.support.books import books, case, feed, report, settled
 from tests.support.command import Command
 from tests.support.messages import opened, price, rate, read
@@ -206,6 +207,31 @@ def test_the_swap_waits_for_a_reader_and_then_says_so(postgres_url, monkeypatch)
             assert reader.rows("SELECT account FROM billing_balances") == [("A",)]
         rebuilding.rebuild_projections(ledger)
         assert audit.verify(ledger).passed
+
+
+def test_billings_transaction_from_before_a_swap_fails_rather_than_see_no_rows(postgres_url):
+    Command(postgres_url).ingest(rate(), opened())
+    with psycopg.connect(postgres_url) as billing:
+        billing.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
+        for view in ("billing_position", "billing_balances", "billing_payments"):
+            billing.execute("SELECT 1")
+            Command(postgres_url)("rebuild")
+            with pytest.raises(psycopg.errors.SerializationFailure, match="run it again"):
+                billing.execute(f"SELECT * FROM {view}")
+            billing.rollback()
+        assert billing.execute("SELECT account FROM billing_balances").fetchall() == [("A",)]
+
+
+def test_a_rebuilt_ledger_survives_pg_dump(postgres_url, postgres_server):
+    Command(postgres_url).ingest(rate(), opened())
+    Command(postgres_url)("rebuild")
+    dump = subprocess.check_output([program("pg_dump"), postgres_url])
+    with postgres_server.database() as copy:
+        load = [program("psql"), "--quiet", "--no-psqlrc", "--set=ON_ERROR_STOP=1", copy]
+        subprocess.run(load, input=dump, check=True, stdout=subprocess.DEVNULL)
+        assert sql(copy, "SELECT account FROM billing_balances") == [("A",)]
+        Command(copy)("rebuild")
+        Command(copy)("verify", "--strict")
 
 
 def test_a_price_reaches_an_account_whose_tariff_was_added_during_a_rebuild(

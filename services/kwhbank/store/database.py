@@ -79,8 +79,8 @@ class Database(ABC):
         """A writing transaction that holds the schema's lock."""
 
     @abstractmethod
-    def lock_out_others(self, session: Session) -> None:
-        """Within `changing_schema`, wait until no other transaction can see the change halfway."""
+    def lock_out_others(self, session: Session, old: Collection[str]) -> None:
+        """Before a `swap`, wait until no other transaction could see it half done."""
 
     @abstractmethod
     def lock_log(self, session: Session) -> None:

@@ -166,11 +166,11 @@ class _Build:
         with database.changing_schema() as session:
             if not self._is_in_hand(session):
                 return
-            database.lock_out_others(session)
+            old = _live_names(database, session)
+            database.lock_out_others(session, old)
             # The reports must not step back, so the new tables take the last few events too.
             while page := self._log.page_in(session, BUILD_POSITION, TOPICS):
                 self._project(session, page)
-            old = _live_names(database, session)
             migrations.migrate(database, session)
             built = {name: table.name for name, table in self._tables.items()}
             database.swap(session, old, built, views.VIEWS)

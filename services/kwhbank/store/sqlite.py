@@ -151,7 +151,7 @@ class SQLite(Database):
     def lock_schema(self, session: Session) -> None:
         """A writing transaction has the whole database already."""
 
-    def lock_out_others(self, session: Session) -> None:
+    def lock_out_others(self, session: Session, old: Collection[str]) -> None:
         """Writers are out already, and a reader keeps the tables that it began with."""
 
     def reuse_plans(self, session: Session) -> None:

@@ -123,9 +123,9 @@ class Postgres(Database):
     def lock_schema(self, session: Session) -> None:
         session.rows("SELECT CAST(pg_advisory_xact_lock(?) AS text)", LOCK_KEY)
 
-    def lock_out_others(self, session: Session) -> None:
+    def lock_out_others(self, session: Session, old: Collection[str]) -> None:
         session.execute(f"SET LOCAL lock_timeout = '{SWAP_WAIT_SECONDS}s'")
-        session.execute("LOCK TABLE counters IN ACCESS EXCLUSIVE MODE")
+        swapping.lock_out_others(_connection_of(session), old)
 
     @contextmanager
     def listening(self) -> Iterator[Callable[[], object]]:

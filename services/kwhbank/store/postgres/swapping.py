@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import psycopg
-from psycopg.rows import tuple_row
 
 from kwhbank.errors import Refused
 
 RETIRED = "kwhbank_old_"
+PUBLIC = "billing_"
 _GRANTS = """
     SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE quote_ident(pg_get_userbyid(grantee)) END,
         privilege_type, is_grantable, column_name
@@ -19,17 +19,45 @@ _GRANTS = """
     ) AS lists, aclexplode(acl)
     WHERE pg_class.oid = %s::regclass AND grantee <> relowner
 """
+# A function, because locking a view would lock the catalogue too if the view itself named it.
+_REQUIRE_SWAPPED = """
+    CREATE FUNCTION kwhbank_require_swapped(built regclass, final name) RETURNS boolean
+    LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$ BEGIN
+        PERFORM FROM pg_catalog.pg_class WHERE oid = built AND relname = final;
+        IF NOT FOUND THEN
+            RAISE serialization_failure
+            USING MESSAGE = 'the reports were rebuilt during this transaction: run it again';
+        END IF;
+        RETURN true;
+    END $$;
+    GRANT EXECUTE ON FUNCTION kwhbank_require_swapped TO PUBLIC
+"""
+
+
+def lock_out_others(connection: psycopg.Connection[Any], old: Collection[str]) -> None:
+    """Take the locks in the order that readers do, so that none of them meets a deadlock.
+
+    Locking a view locks its tables. Billing starts at its position, and we start at the counters.
+    """
+    public = [name for name in _kinds(connection, old) if name.startswith(PUBLIC)]
+    first = [name for name in public if name == "billing_position"]
+    connection.execute(f"LOCK TABLE {', '.join([*first, 'counters', *public])}")
+
+
+def _kinds(connection: psycopg.Connection[Any], names: Collection[str]) -> dict[str, str]:
+    """TABLE or VIEW, for each of the names that exists."""
+    sql = (
+        "SELECT relname::text, CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END "
+        "FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace "
+        "WHERE nspname = current_schema() AND relname = ANY(%s)"
+    )
+    return dict(connection.execute(sql, [list(names)]).fetchall())
 
 
 class Swap:
     def __init__(self, connection: psycopg.Connection[Any], owned: Collection[str]) -> None:
         self._connection = connection
-        sql = (
-            "SELECT relname::text, CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END "
-            "FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace "
-            "WHERE nspname = current_schema() AND relname = ANY(%s)"
-        )
-        self._old: dict[str, str] = dict(self._rows(sql, list(owned)))
+        self._old = _kinds(connection, owned)
         self._retired: list[str] = []
 
     def run(self, built: Mapping[str, str], views: Mapping[str, str]) -> None:
@@ -40,9 +68,21 @@ class Swap:
         for name, built_as in built.items():
             self._connection.execute(f"ALTER TABLE {built_as} RENAME TO {name}")
             self._hand_on_grants(name)
+        guard = self._guard(min(built))
         for name, select in views.items():
-            self._define_view(name, select)
+            guarded = f"SELECT * FROM ({select}) AS unguarded WHERE {guard}"
+            self._define_view(name, guarded if name.startswith(PUBLIC) else select)
         self._drop_retired()
+
+    def _guard(self, table: str) -> str:
+        """A condition that fails a transaction whose snapshot is older than this swap.
+
+        Such a transaction would be shown the new tables as they were while being filled. Its
+        snapshot of the catalogue does not yet have the table under its final name.
+        """
+        if self._rows("SELECT to_regproc('kwhbank_require_swapped')") == [(None,)]:
+            self._connection.execute(_REQUIRE_SWAPPED)
+        return f"kwhbank_require_swapped('{table}', '{table}')"
 
     def _define_view(self, name: str, select: str) -> None:
         """In place if its columns allow, so that other people's views on it keep working."""
@@ -92,11 +132,11 @@ class Swap:
                 ) from error
 
     def _rows(self, sql: str, *params: object) -> list[Any]:
-        return self._connection.cursor(row_factory=tuple_row).execute(sql, params).fetchall()
+        return self._connection.execute(sql, params).fetchall()
 
 
 def give_to_owner(connection: psycopg.Connection[Any], name: str) -> None:
     """What an administrator makes for the ledger must belong to the ledger's owner."""
     sql = "SELECT relowner::regrole::text FROM pg_class WHERE oid = 'stored_events'::regclass"
-    [(owner,)] = connection.cursor(row_factory=tuple_row).execute(sql).fetchall()
+    [(owner,)] = connection.execute(sql).fetchall()
     connection.execute(f"ALTER TABLE {name} OWNER TO {owner}")
