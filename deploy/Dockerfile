@@ -1,14 +1,20 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t kwhbank:1.0.0 .
-FROM python:3.11-slim AS build
+# BASE may be any Debian image with Python 3.11 or later and its venv module.
+ARG BASE=python:3.11-slim
+
+FROM $BASE AS build
+# To build with no network, mount a folder of wheels and give pip these two.
+ARG PIP_NO_INDEX=0
+ARG PIP_FIND_LINKS
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY domain domain
 COPY projections projections
 COPY services services
-RUN python -m venv /opt/kwhbank \
+RUN python3 -m venv /opt/kwhbank \
     && /opt/kwhbank/bin/pip install --no-cache-dir -c constraints.txt .
 
-FROM python:3.11-slim
+FROM $BASE
 COPY --from=build /opt/kwhbank /opt/kwhbank
 RUN useradd --uid 10001 --user-group --home-dir /data --create-home kwhbank
 ENV PATH=/opt/kwhbank/bin:$PATH

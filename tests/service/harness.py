@@ -5,9 +5,10 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import httpx
+import psutil
 import psycopg
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -49,7 +50,7 @@ def utility(accounts=40, months=14):
             for index, period in enumerate(periods)
             for number, name in enumerate(names)
         ],
-        *[m.read("2025-03", 100, 900, name) for name in names],
+        *[m.read("2025-03", 100 + number, 900, name) for number, name in enumerate(names)],
     ]
 
 
@@ -63,10 +64,9 @@ def log_held(url):
 
 
 class Service:
-    def __init__(self, log, arguments, environment):
+    def __init__(self, log, command, environment):
         self._log = log
         with log.open("wb") as output:
-            command = [sys.executable, "-m", "kwhbank", "serve", "--port", "0", *arguments]
             self.process = subprocess.Popen(command, env=os.environ | environment, stderr=output)
 
     @property
@@ -106,8 +106,15 @@ class Service:
         return self.process.wait(PATIENCE_SECONDS)
 
     def kill(self):
-        self.process.kill()
+        """The process and any that it started, all at once, as when their machine dies."""
+        if self.process.poll() is None:
+            for each in [*self.children(), self.process]:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
         self.process.wait()
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
 
 
 class Services:
@@ -115,9 +122,10 @@ class Services:
         self._folder, self._started = folder, []
 
     def start(self, location, *roles, topics=None, **environment):
-        arguments = ["--database", location, *[f"--role={each}" for each in roles]]
+        command = [sys.executable, "-m", "kwhbank", "serve", "--port=0", f"--database={location}"]
+        command += [f"--role={each}" for each in roles]
         log = self._folder / f"serve-{len(self._started)}.log"
-        service = Service(log, arguments, (topics.environment if topics else {}) | environment)
+        service = Service(log, command, (topics.environment if topics else {}) | environment)
         self._started.append(service)
         return service
 
