@@ -15,6 +15,7 @@ from kwhbank_domain.events import Event, Posted, Posting, Recorded, Withdrawn
 from kwhbank_domain.journal import Entry, difference
 from kwhbank_domain.messages import precedence
 from kwhbank_domain.messages.codes import Code
+from kwhbank_domain.messages.incidents import raised_warnings
 from kwhbank_domain.messages.lost_corrections import lost_corrections
 from kwhbank_domain.messages.reviews import idle_reviews, unapproved
 from kwhbank_domain.messages.ruling import Ruling
@@ -132,6 +133,7 @@ def derive_outcomes(
     found = state.derive(ruling.standing, reference)
     found += ruling.held
     found += lost_corrections(ruling)
+    found += raised_warnings(messages, ruling)
     found += map(Approval, sorted(ruling.approved))
     if state.snapshot_date == date.min:
         found += idle_reviews(messages, ruling)

@@ -4,6 +4,7 @@ from kwhbank_domain.account.kwh_bank import KwhBank
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.facility.facility import Facility
 from kwhbank_domain.facts import kind_of
+from kwhbank_domain.incidents import Incidents
 from kwhbank_domain.tariff.publications import Publications
 
 AGGREGATES: dict[str, type[Aggregate]] = {
@@ -12,6 +13,7 @@ AGGREGATES: dict[str, type[Aggregate]] = {
     "tariff": Publications,
     "rate": Publications,
     "price": Publications,
+    "ledger": Incidents,
 }
 
 

@@ -9,7 +9,8 @@ from faststream.kafka import TestKafkaBroker
 
 from kwhbank import followers
 from kwhbank.errors import Unreachable
-from kwhbank.kafka import consumer, publisher
+from kwhbank.kafka import consumer, offsets, publisher
+from kwhbank.kafka.metadata import Topic
 from kwhbank.kafka.settings import Settings
 from kwhbank.ledger import Ledger
 from kwhbank.runtime.metrics import Metrics
@@ -19,6 +20,7 @@ from tests.support import messages as m
 from tests.support.books import books, feed, report, settled
 
 SETTINGS = Settings(("127.0.0.1:1",))
+TOPICS = {name: Topic(name, "id", 1) for name in SETTINGS.topics}
 
 
 @pytest.fixture
@@ -30,6 +32,7 @@ def ledger(sqlite_path):
 @pytest.fixture
 async def consuming(ledger):
     app = consumer.create_app(ledger, SETTINGS, Metrics(), Mock())
+    app.context.get("attempt").topics = TOPICS
     async with TestKafkaBroker(app.broker) as broker:
         [subscriber] = broker.subscribers
         subscriber.consumer = client = AsyncMock()
@@ -47,6 +50,7 @@ async def test_a_bad_record_is_rejected_and_the_rest_of_its_batch_is_recorded(le
     followers.catch_up(ledger)
     assert books(ledger) == books(settled(*messages))
     assert [each["code"] for each in report(ledger, "exceptions")] == ["not_json"]
+    assert offsets.stored(ledger)[offsets.name_of(TOPICS[SETTINGS.messages], 0)] == 1
     consuming.commit.assert_awaited_once()
 
 
@@ -60,18 +64,19 @@ async def test_after_a_batch_fails_no_later_one_is_recorded_or_committed(
     await consuming.send(m.opened())
     assert consuming.attempt.fault is outage
     assert ledger.messages(["account/A"]) == {"account/A": []}
+    assert offsets.stored(ledger) == {}
     consuming.commit.assert_not_awaited()
 
 
 async def test_the_publisher_sends_billing_all_that_the_reports_have(ledger):
     feed(ledger, *utility(accounts=3))
-    app, notices = publisher.create_app(ledger.log, SETTINGS, Mock()), []
+    app, notices = publisher.create_app(ledger, SETTINGS, Metrics(), Mock()), []
 
     @app.broker.subscriber(SETTINGS.ledger)
     async def take(body):
         notices.append(json.loads(body) if isinstance(body, bytes) else body)
 
     async with TestKafkaBroker(app.broker) as broker:
-        assert await publisher.publish_page(ledger.log, SETTINGS, broker)
-        assert not await publisher.publish_page(ledger.log, SETTINGS, broker)
+        assert await publisher.publish_page(ledger.log, SETTINGS, broker, TOPICS, Mock())
+        assert not await publisher.publish_page(ledger.log, SETTINGS, broker, TOPICS, Mock())
     assert billing.kept_from(notices) == billing.reported(ledger)

@@ -6,7 +6,7 @@ import socket
 import pytest
 
 from kwhbank.ledger import Ledger
-from tests.service.harness import followed, utility
+from tests.service.harness import eventually, followed, utility
 from tests.support import messages as m
 from tests.support.books import books, settled
 from tests.support.kafka import PASSWORD, USERNAME
@@ -44,7 +44,32 @@ def test_topics_are_created_once_and_publishing_never_creates_them(broker, setti
     names = ["kwhbank.messages", "kwhbank.ledger", "kwhbank.rejected"]
     made = kwhbank("topics", "--partitions", 1).stdout.splitlines()
     assert made == [f"{each}: created" for each in names]
-    assert kwhbank("topics").stdout.splitlines() == [f"{each}: already there" for each in names]
+    again = kwhbank("topics")
+    assert again.stdout.splitlines() == [f"{each}: already there" for each in names]
+    assert again.stderr == ""
+
+
+def test_topics_keep_records_long_by_the_brokers_clock_and_older_ones_are_named(
+    topics, settings, kwhbank
+):
+    configs = topics.configs("messages")
+    assert configs["retention.ms"] == str(400 * 24 * 3600 * 1000)
+    assert configs["message.timestamp.type"] == "LogAppendTime"
+    topics.configure("messages", {"retention.ms": "604800000"})  # as release 1 left it
+    eventually(lambda: topics.configs("messages")["retention.ms"] == "604800000")
+    settings(topics.servers, PREFIX=topics.settings.prefix)
+    doubts = kwhbank("topics").stderr
+    assert f"{topics.settings.messages} has retention.ms=604800000" in doubts
+    assert "message.timestamp.type=CreateTime, and may lose records" in doubts
+
+
+def test_topics_needs_only_the_right_to_create(broker, topics, settings, kwhbank):
+    login = {"PROTOCOL": "SASL_PLAINTEXT", "USERNAME": "creator", "PASSWORD": PASSWORD}
+    settings(broker.servers("SASL_PLAINTEXT"), PREFIX="guest", **login)
+    assert "would not make guest.messages: Authorization" in kwhbank("topics", status=1).stderr
+    topics.allow("creator", "Create", "topic", "guest.*")
+    assert kwhbank("topics", "--partitions", 1).stdout.count(": created") == 3
+    assert kwhbank("topics").stdout.count(": already there") == 3
 
 
 def test_publish_names_a_bad_line_and_sends_the_rest_keyed_by_subject(topics, settings, kwhbank):
@@ -122,6 +147,10 @@ def test_a_broker_out_of_reach_exits_with_3(settings, kwhbank):
         ({"PROTOCOL": "SSL", "CA_FILE": "nowhere.pem"}, "CA_FILE cannot be read"),
         ({"PROTOCOL": "SASL_SSL", "USERNAME": "me"}, "SASL needs"),
         ({"PREFIX": "a b"}, "PREFIX may have"),
+        ({"SENDERS": "meters"}, "SENDERS must be JSON such as"),
+        ({"SENDERS": '[{"name": "a", "type": ["meter.read"]}]'}, "unknown field `type`"),
+        ({"SENDERS": '[{"name": "a", "types": ["meter.reads"]}]'}, "is not a message type"),
+        ({"SENDERS": '[{"name": "a"}, {"name": "a"}]'}, "each needs its own name"),
     ],
 )
 def test_a_wrong_setting_is_named_before_anything_is_sent(settings, kwhbank, others, cause):

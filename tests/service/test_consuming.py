@@ -36,8 +36,8 @@ def test_both_modes_and_every_codec_give_the_books_of_an_ingest(location, topics
         followed(ledger, PUBLISHER)
         assert books(ledger) == books(settled(*messages))
         assert billing.kept_from(topics.notices()) == billing.reported(ledger)
-    assert service.taken() + service.taken("held") == len(messages)
-    assert service.taken("duplicate") == 7
+    eventually(lambda: service.taken() + service.taken("held") == len(messages))
+    eventually(lambda: service.taken("duplicate") == 7)
     eventually(lambda: service.metric("consumer_lag_records", topic=topics.settings.messages) == 0)
     for each in topics.records("ledger"):
         assert each.key.decode() == json.loads(each.value)["subject"]

@@ -10,7 +10,7 @@ import yaml
 
 from kwhbank.cli import main
 from kwhbank.cli.serve import ROLES
-from kwhbank.runtime import GRACE_SECONDS
+from kwhbank.runtime.stopping import GRACE_SECONDS
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()

@@ -8,32 +8,17 @@ from kwhbank import followers
 from kwhbank.kafka.settings import PUBLISHER
 from kwhbank.ledger import Ledger
 from tests.service import billing
+from tests.service.checks import assert_all_through, assert_as_ingested
 from tests.service.harness import eventually, followed, log_held, utility
 from tests.service.topics import PARTITIONS, record
 from tests.support import messages as m
-from tests.support.books import books, feed, report, settled
+from tests.support.books import feed, report, settled
 
 
 @pytest.fixture
 def ledger(postgres_url):
     with Ledger.open(postgres_url) as opened:
         yield opened
-
-
-def assert_as_ingested(ledger, messages):
-    assert books(ledger) == books(settled(*messages))
-    assert report(ledger, "exceptions") == []
-    recorded = ledger.messages(list({each["subject"] for each in messages}))
-    assert sorted(each.id for stream in recorded.values() for each in stream) == sorted(
-        each["id"] for each in messages
-    )
-
-
-def assert_all_through(ledger, topics, messages):
-    topics.consumed()
-    followed(ledger, PUBLISHER)
-    assert_as_ingested(ledger, messages)
-    assert billing.kept_from(topics.notices()) == billing.reported(ledger)
 
 
 def test_a_worker_killed_in_the_middle_of_a_batch_loses_nothing(
@@ -96,11 +81,11 @@ def test_a_broker_that_dies_before_offsets_are_committed_has_nothing_counted_twi
         broker.stop(signal.SIGKILL)
     eventually(lambda: worker.taken() + worker.taken("held"))
     eventually(lambda: "consumer" in [each["worker"] for each in worker.logged("out of reach")])
-    assert not worker.ready()
+    eventually(lambda: not worker.ready())
     broker.start()
     topics.send(messages[300:])
     assert_all_through(ledger, topics, messages)
-    assert worker.taken("duplicate") > 0
+    eventually(lambda: worker.taken("duplicate") > 0)
     eventually(worker.ready)
 
 
@@ -115,7 +100,7 @@ def test_a_rebalance_in_the_middle_of_a_batch_loses_nothing(ledger, postgres_url
         eventually(lambda: topics.members() == 2)
     topics.send(messages[300:500])
     topics.consumed()
-    assert all(each.taken() + each.taken("held") for each in (first, second))
+    eventually(lambda: all(each.taken() + each.taken("held") for each in (first, second)))
     topics.send(messages[500:])
     assert first.stop() == 0
     assert_all_through(ledger, topics, messages)

@@ -36,7 +36,7 @@ def test_a_message_is_the_same_however_it_is_wrapped(value, headers):
         (DATA, [*HEADERS, ("ce_type", b"bill.issued")], "header ce_type is given twice"),
         (DATA + b', "extension": 1', HEADERS, "not JSON: Extra data"),
         (DATA.replace(b'"M1"', b'"\xff"'), HEADERS, "is not UTF-8"),
-        (None, HEADERS, "the record has no value"),
+        (None, HEADERS, "has no value"),
     ],
 )
 def test_a_bad_binary_record_is_rejected_under_its_own_name(value, headers, detail):

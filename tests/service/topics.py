@@ -4,14 +4,22 @@ import asyncio
 import json
 from contextlib import suppress
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import NewPartitions
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.protocol.admin import CreateAclsRequest
 
 from kwhbank.errors import Unreachable
 from kwhbank.kafka.connection import reached
+from kwhbank.kafka.metadata import describe
 from kwhbank.kafka.settings import from_environment
+from kwhbank.kafka.topics import create
 from tests.service.harness import PATIENCE_SECONDS, eventually
 
 PARTITIONS = 4
+RESOURCES = {"topic": 2, "group": 3}
+RIGHTS = {"Read": 3, "Write": 4, "Create": 5}
+LITERAL, PREFIXED, ALLOW = 3, 4, 3
 
 
 def record(message, **fields):
@@ -33,12 +41,13 @@ class Topics:
     def send(self, messages, **options):
         self.send_records(map(record, messages), **options)
 
-    def send_records(self, records, **options):
+    def send_records(self, records, topic=None, **options):
         async def send():
             async with AIOKafkaProducer(
                 bootstrap_servers=self.servers, enable_idempotence=True, **options
             ) as producer:
-                sent = [await producer.send(self.settings.messages, **each) for each in records]
+                name = topic or self.settings.messages
+                sent = [await producer.send(name, **each) for each in records]
                 await asyncio.gather(*sent)
 
         asyncio.run(send())
@@ -49,7 +58,7 @@ class Topics:
         async def read():
             found = []
             async with AIOKafkaConsumer(bootstrap_servers=self.servers) as consumer:
-                partitions = self._partitions(getattr(self.settings, name))
+                partitions = await self._partitions(getattr(self.settings, name))
                 consumer.assign(partitions)
                 await consumer.seek_to_beginning()
                 total = sum((await consumer.end_offsets(partitions)).values())
@@ -66,7 +75,8 @@ class Topics:
     def uncommitted(self):
         async def count():
             async with AIOKafkaConsumer(bootstrap_servers=self.servers) as consumer:
-                ends = await consumer.end_offsets(self._partitions(self.settings.messages))
+                partitions = await self._partitions(*self.settings.senders_by_topic)
+                ends = await consumer.end_offsets(partitions)
             committed = await self._ask("list_consumer_group_offsets", self.settings.prefix)
             return sum(ends.values()) - sum(max(0, each.offset) for each in committed.values())
 
@@ -81,6 +91,53 @@ class Topics:
         [group] = answer.to_object()["groups"]
         return len(group["members"]) if group["state"] == "Stable" else 0
 
+    def delete(self, name):
+        asyncio.run(self._ask("delete_topics", [getattr(self.settings, name)]))
+
+    def create(self):
+        asyncio.run(create(self.settings, PARTITIONS, None))
+
+    def grow(self, name, partitions):
+        wanted = {getattr(self.settings, name): NewPartitions(partitions)}
+        asyncio.run(self._ask("create_partitions", wanted))
+
+    def configure(self, name, configs):
+        resource = ConfigResource(ConfigResourceType.TOPIC, getattr(self.settings, name), configs)
+        asyncio.run(self._ask("alter_configs", [resource]))
+
+    def configs(self, name):
+        resource = ConfigResource(ConfigResourceType.TOPIC, getattr(self.settings, name))
+        [answer] = asyncio.run(self._ask("describe_configs", [resource]))
+        return {setting: value for setting, value, *_ in answer.resources[0][-1]}
+
+    def expire(self):
+        """Have the broker's own retention delete all that the messages topic holds."""
+
+        async def is_empty():
+            async with AIOKafkaConsumer(bootstrap_servers=self.servers) as consumer:
+                every = await self._partitions(self.settings.messages)
+                return await consumer.beginning_offsets(every) == await consumer.end_offsets(every)
+
+        self.configure("messages", {"retention.ms": "1"})
+        eventually(lambda: asyncio.run(is_empty()))
+        self.configure("messages", {"retention.ms": "-1"})
+        eventually(lambda: self.configs("messages")["retention.ms"] == "-1")
+
+    def existing(self):
+        return asyncio.run(self._ask("list_topics"))
+
+    def leaders(self, name):
+        [topic] = asyncio.run(self._ask("describe_topics", [getattr(self.settings, name)]))
+        return [each["leader"] for each in topic["partitions"]]
+
+    def allow(self, user, right, resource, name):
+        """A name that ends in * stands for all that start with it."""
+        pattern = PREFIXED if name.endswith("*") else LITERAL
+        entry = name.rstrip("*"), pattern, f"User:{user}", "*", RIGHTS[right], ALLOW
+        request = CreateAclsRequest(RESOURCES[resource], *entry)
+        [(error, _)] = asyncio.run(self._ask("_send_request", request)).creation_responses
+        assert not error
+
     async def _ask(self, question, *arguments):
         async with asyncio.timeout(PATIENCE_SECONDS):
             while True:
@@ -89,6 +146,7 @@ class Topics:
                         return await getattr(admin, question)(*arguments)
                 await asyncio.sleep(0.1)
 
-    @staticmethod
-    def _partitions(topic):
-        return [TopicPartition(topic, number) for number in range(PARTITIONS)]
+    async def _partitions(self, *names):
+        async with reached(self.settings) as admin:
+            topics = (await describe(admin, names)).topics.values()
+        return [each for topic in topics for each in topic.each_partition()]

@@ -1,4 +1,4 @@
-"""A real Apache Kafka of our own: one KRaft node on loopback, from jars that Maven fetches.
+"""A real Apache Kafka of our own: KRaft nodes on loopback, from jars that Maven fetches.
 
     with running() as broker:
         environment = broker.namespace()  # new topics, and the variables that name them
@@ -22,7 +22,8 @@ from uuid import uuid4
 
 from kwhbank.errors import Unreachable
 from kwhbank.kafka import topics
-from kwhbank.kafka.connection import ping, reached
+from kwhbank.kafka.connection import reached
+from kwhbank.kafka.metadata import describe
 from kwhbank.kafka.settings import from_environment
 from tests.support import certificates
 from tests.support.needs import missing
@@ -32,11 +33,13 @@ CACHE = Path(__file__).parents[2] / ".cache"
 COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 START_SECONDS = 120
 USERNAME, PASSWORD = "ledger", "a test password"
+RESTRICTED = ("creator", "service", "meters", "office")  # users with no rights until given some
 LISTENERS = ("PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT", "CONTROLLER")
 JVM = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 LOGINS = (
     "org.apache.kafka.common.security.plain.PlainLoginModule required "
-    f'user_{USERNAME}="{PASSWORD}";',
+    + " ".join(f'user_{name}="{PASSWORD}"' for name in (USERNAME, *RESTRICTED))
+    + ";",
     "org.apache.kafka.common.security.scram.ScramLoginModule required;",
 )
 
@@ -44,37 +47,40 @@ LOGINS = (
 class Broker:
     """It has a listener for each security protocol. That for SSL wants a client's certificate."""
 
-    def __init__(self, folder, port=None):
-        self.folder = folder
+    def __init__(self, folder, ports, node=1, controller=None, cluster=None):
+        """The first node is the cluster's controller too. The others are given its address."""
+        self.folder, self.node, self._ports = folder, node, ports
+        self.controller = controller or self.servers("CONTROLLER")
+        self.cluster = cluster or f"k{uuid4().hex[:20]}A"
+        self.copies = 1  # of the consumer groups' offsets
         self._java = ["java", *JVM, "-cp", f"{_jars()}/*"]
-        self._ports = dict(zip(LISTENERS, _free_ports(len(LISTENERS)), strict=True))
-        self._ports["PLAINTEXT"] = port or self._ports["PLAINTEXT"]
         self._process = None
         self._numbers = count()
         self._config = folder / "server.properties"
-        certificates.write(folder)
-        self._config.write_text("".join(f"{k}={v}\n" for k, v in self._properties().items()))
-        self._format()
 
     def servers(self, protocol="PLAINTEXT"):
         return f"127.0.0.1:{self._ports[protocol]}"
 
-    def namespace(self, partitions=4):
+    def namespace(self, partitions=4, replicas=1):
         """Make a new set of topics. Returns the environment variables that lead to them."""
         environment = {
             "KWHBANK_KAFKA": self.servers(),
             "KWHBANK_KAFKA_PREFIX": f"test-{next(self._numbers)}",
         }
-        asyncio.run(topics.create(from_environment(environment), partitions, 1))
+        asyncio.run(topics.create(from_environment(environment), partitions, replicas))
         return environment
 
-    def start(self):
+    def launch(self):
         if self._process:
             return
-        log = self.folder / "broker.log"
-        with log.open("ab") as output:
+        if not self._config.exists():
+            self._format()
+        with (self.folder / "broker.log").open("ab") as output:
             command = [*self._java, "kafka.Kafka", self._config]
             self._process = subprocess.Popen(command, stdout=output, stderr=output)
+
+    def start(self):
+        self.launch()
         settings = from_environment({"KWHBANK_KAFKA": self.servers()})
         deadline = time.monotonic() + START_SECONDS
         while self._process.poll() is None and time.monotonic() < deadline:
@@ -83,7 +89,8 @@ class Broker:
                 return
             time.sleep(0.2)
         self.stop(signal.SIGKILL)
-        raise RuntimeError(f"Kafka did not start:\n{log.read_text()[-4000:]}")
+        log = (self.folder / "broker.log").read_text()
+        raise RuntimeError(f"Kafka did not start:\n{log[-4000:]}")
 
     def stop(self, how=signal.SIGTERM):
         if process := self._process:
@@ -91,9 +98,21 @@ class Broker:
             process.send_signal(how)
             process.wait()
 
+    @contextmanager
+    def frozen(self):
+        """Its connections stay open, and nothing comes back on them."""
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
+
     def _format(self):
+        self.folder.mkdir(exist_ok=True)
+        certificates.write(self.folder)
+        self._config.write_text("".join(f"{k}={v}\n" for k, v in self._properties().items()))
         command = [*self._java, "kafka.tools.StorageTool", "format", "-c", self._config]
-        command += ["--cluster-id", f"k{uuid4().hex[:20]}A"]
+        command += ["--cluster-id", self.cluster]
         for bits in (256, 512):
             command += ["--add-scram", f'SCRAM-SHA-{bits}=[name={USERNAME},password="{PASSWORD}"]']
         done = subprocess.run(command, capture_output=True, text=True)
@@ -106,20 +125,25 @@ class Broker:
             for listener in ("sasl_ssl", "sasl_plaintext")
             for mechanism in ("plain", "scram-sha-256", "scram-sha-512")
         }
+        listeners = LISTENERS if self.node == 1 else LISTENERS[:-1]
         return logins | {
-            "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{self.servers('CONTROLLER')}",
+            "process.roles": "broker,controller" if self.node == 1 else "broker",
+            "node.id": self.node,
+            "controller.quorum.voters": f"1@{self.controller}",
             "controller.listener.names": "CONTROLLER",
-            "listeners": ",".join(f"{each}://{self.servers(each)}" for each in LISTENERS),
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": f"User:ANONYMOUS;User:{USERNAME};User:CN=client",
+            "listeners": ",".join(f"{each}://{self.servers(each)}" for each in listeners),
             "listener.security.protocol.map": ",".join(
                 f"{each}:{each.replace('CONTROLLER', 'PLAINTEXT')}" for each in LISTENERS
             ),
             "log.dirs": self.folder / "data",
             "log.cleaner.dedupe.buffer.size": 2**21,
+            "log.retention.check.interval.ms": 500,
+            "log.initial.task.delay.ms": 0,
             "log.index.size.max.bytes": 2**16,
             "offsets.topic.num.partitions": 1,
-            "offsets.topic.replication.factor": 1,
+            "offsets.topic.replication.factor": self.copies,
             "transaction.state.log.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
@@ -135,18 +159,34 @@ class Broker:
 
 @contextmanager
 def running(port=None):
-    with tempfile.TemporaryDirectory(prefix="kwhbank-kafka-") as folder:
-        broker = Broker(Path(folder), port)
-        try:
-            broker.start()
-            yield broker
-        finally:
-            broker.stop(signal.SIGKILL)
+    with cluster(1, port) as [broker]:
+        yield broker
+
+
+@contextmanager
+def cluster(size, port=None):
+    """Several nodes, of which any but the first may be stopped."""
+    free = iter(_free_ports(size * len(LISTENERS)))
+    ports = [dict(zip(LISTENERS, free, strict=False)) for _ in range(size)]
+    ports[0]["PLAINTEXT"] = port or ports[0]["PLAINTEXT"]
+    with tempfile.TemporaryDirectory(prefix="kwhbank-kafka-") as name, ExitStack() as stack:
+        brokers = [first := Broker(Path(name, "1"), ports[0])]
+        for node, own in enumerate(ports[1:], 2):
+            brokers.append(
+                Broker(Path(name, str(node)), own, node, first.controller, first.cluster)
+            )
+        for each in brokers:
+            each.copies = size
+            stack.callback(each.stop, signal.SIGKILL)
+            each.launch()
+        for each in brokers:
+            each.start()
+        yield brokers
 
 
 async def _answers(settings):
     async with reached(settings) as admin:
-        await ping(admin)
+        await describe(admin, [])
 
 
 def _jars():

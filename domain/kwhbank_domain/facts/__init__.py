@@ -31,6 +31,7 @@ from kwhbank_domain.facts.facilities import (
     Share,
     SharesSet,
 )
+from kwhbank_domain.facts.incidents import WarningRaised
 from kwhbank_domain.facts.meters import (
     Flow,
     MeterAdded,
@@ -93,6 +94,7 @@ __all__ = [
     "Tier",
     "TrueUpRequested",
     "Waiver",
+    "WarningRaised",
 ]
 
 PublicFact = (
@@ -121,14 +123,15 @@ PublicFact = (
     | MessageRetracted
     | MessageApproved
 )
-Fact = PublicFact | TariffPublished | AllocationDelivered | BankTransferred
+Fact = PublicFact | TariffPublished | AllocationDelivered | BankTransferred | WarningRaised
 # The facts about a range of days, from `start` up to, and not including, `end`.
 Ranged = MeterRead | FacilityRead | AllocationCredited | AllocationDelivered
 
 # Sources that only the ledger itself may use.
 LEDGER_SOURCE = "kwhbank/ledger"
 TARIFF_SOURCE = "kwhbank/tariffs"
-RESERVED_SOURCES = (LEDGER_SOURCE, TARIFF_SOURCE)
+SERVICE_SOURCE = "kwhbank/service"
+RESERVED_SOURCES = (LEDGER_SOURCE, TARIFF_SOURCE, SERVICE_SOURCE)
 
 
 class Message(Value, frozen=True):

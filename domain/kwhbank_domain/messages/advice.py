@@ -30,6 +30,10 @@ _NOT_RECORDED = "This message, which was not recorded."
 _CORRECT = "send it again under a new id, with a later time"
 _WAIVE = Advice(_OPENING, f"Correct the figures or add a waiver, and {_CORRECT}.")
 _RESEND = Advice(_NOT_RECORDED, "Mend what the detail names, and send it again under the same id.")
+_LOST = Advice(
+    "Nothing, but messages or notices may be missing.",
+    "Do what the detail asks: what is sent twice counts once. Then {approve}.",
+)
 
 ADVICE = {
     Code.OVERLAP: Advice(
@@ -150,6 +154,18 @@ ADVICE = {
     Code.FACILITY_GAP: Advice(
         "No account is credited for those days, and the time to bill them is running.",
         "Send the facility.read for those days. If there was no output, send it with 0 kWh.",
+    ),
+    Code.RECORDS_LOST: _LOST,
+    Code.TOPIC_REPLACED: _LOST,
+    Code.RESTORED: Advice(
+        "Nothing, but the books lack what was sent by file or HTTP after the backup.",
+        "Run `kwhbank recover`, unless that made this warning. Send those files and posts again. "
+        "Then {approve}.",
+    ),
+    Code.BILLED_BEFORE_RESTORE: Advice(
+        "Nothing, but this account's adjustments and unbilled amounts may be wrong.",
+        "Send the bill under a new id, with the lines that it carried. Then {retract}. If "
+        "`kwhbank unbilled` is right as it stands: {approve}.",
     ),
     Code.CONFLICT: Advice(
         _NOT_RECORDED, "An id names one message for ever. Send this one under a new id."

@@ -45,6 +45,10 @@ class Code(StrEnum):
     UNUSUAL_READ = "unusual_read"
     NO_EFFECT = "no_effect"
     FACILITY_GAP = "facility_gap"
+    RECORDS_LOST = "records_lost"
+    TOPIC_REPLACED = "topic_replaced"
+    RESTORED = "restored"
+    BILLED_BEFORE_RESTORE = "billed_before_restore"
 
     # Rejected: the message changed nothing.
     CONFLICT = "conflict"

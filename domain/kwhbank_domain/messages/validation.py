@@ -34,7 +34,7 @@ CEILINGS = {
     "percent_of_use": 10_000,
     "": 100,
 }
-FREE_TEXT = ("reason", "clause", "name", "regulation", "payment")
+FREE_TEXT = ("reason", "detail", "clause", "name", "regulation", "payment")
 SIGNED = ("riders",)
 SIGNED_IN: dict[type, tuple[str, ...]] = {
     f.BankAdjusted: ("kwh",),
@@ -52,7 +52,7 @@ def validate(message: f.Message) -> None:
     check_name("id", message.id)
     kind, _, name = message.subject.partition("/")
     data = message.data
-    kinds = ("account", "facility", "rate", "price", "tariff")
+    kinds = ("account", "facility", "rate", "price", "tariff", "ledger")
     allowed = kinds if data.about == "any" else (data.about,)
     if kind not in allowed or not name:
         forms = " or ".join(f"{each}/ID" for each in allowed)

@@ -18,10 +18,11 @@ class Marked(Struct):
     kwhbank_export: int
 
 
-class Header(Marked, forbid_unknown_fields=True):
+class Header(Marked, forbid_unknown_fields=True, omit_defaults=True):
     position: Count  # where the whole log ended
     account: str | None
     followers: dict[str, Count]
+    offsets: dict[str, Count] = {}  # how far Kafka had been read
 
 
 class Exported(Struct, forbid_unknown_fields=True, gc=False):

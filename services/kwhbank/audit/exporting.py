@@ -11,7 +11,7 @@ from kwhbank.audit.verdict import Progress, quietly
 from kwhbank.errors import Refused
 from kwhbank.followers import PROPAGATION
 from kwhbank.ledger import Ledger
-from kwhbank.store import snapshots
+from kwhbank.store import offsets, snapshots
 from kwhbank.store.log import Log
 from kwhbank.store.schema import PROJECTIONS
 from kwhbank_domain.events import Posted
@@ -43,7 +43,8 @@ def export(
             followers = {PROPAGATION: followers.get(PROPAGATION, 0)}
             names = _needed(ledger.log, session, account)
             rows = session.stream(_SELECT.format("WHERE originator_id IN ?"), names)
-        write(_line(Header(FORMAT, head, account, followers)))
+        read = offsets.stored(session) if account is None else {}
+        write(_line(Header(FORMAT, head, account, followers, read)))
         count, digest = 0, chain.Digest()
         for count, row in enumerate(rows, start=1):
             write(_line(_exported(row)))

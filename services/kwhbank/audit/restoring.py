@@ -10,7 +10,7 @@ from kwhbank.audit.verifying import verify_loaded
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger, rebuilding
 from kwhbank.ledger.batch import edition_of
-from kwhbank.store import codec, snapshots
+from kwhbank.store import codec, offsets, snapshots
 from kwhbank.store.schema import COUNTERS, EVENTS, PROJECTIONS, SNAPSHOTS, new_edition
 from kwhbank_domain.tariff.reference import KINDS, Reference
 from kwhbank_projections.projector import project
@@ -51,6 +51,8 @@ def restore(
                 k: v for k, v in export.header.followers.items() if k.startswith("follower/")
             }
             session.upsert(COUNTERS, list((carried | fresh).items()))
+            read = {k: v for k, v in export.header.offsets.items() if k.startswith(offsets.PREFIX)}
+            ledger.log.raise_offsets(session, read)
     followers.catch_up(ledger)
     return verdict
 
@@ -79,4 +81,5 @@ def _make_snapshots(ledger: Ledger, session: Session) -> None:
                 session.insert(SNAPSHOTS, rows)
 
     make(KINDS, Reference())
-    make(("facility", "account"), edition_of(0, snapshots.load_reference(session)).reference)
+    reference = edition_of(0, snapshots.load_reference(session)).reference
+    make(("facility", "account", "ledger"), reference)

@@ -24,7 +24,7 @@ KAFKA_ROLES = ("consumer", "publisher")
     "roles",
     type=click.Choice(ROLES, case_sensitive=False),
     multiple=True,
-    help="Run only this role. May be given several times.",
+    help="Run only this role. May be given several times: those named share one process.",
 )
 @click.option(
     "--log-level",
@@ -37,8 +37,9 @@ KAFKA_ROLES = ("consumer", "publisher")
 def serve(host: str, port: int, roles: tuple[str, ...], log_level: str) -> None:
     """Run the HTTP API, the console, the followers and Kafka.
 
-    The consumer and the publisher run when KWHBANK_KAFKA names bootstrap servers. Any number of
-    processes may run each role, and each answers /healthz, /readyz and /metrics.
+    The consumer and the publisher run when KWHBANK_KAFKA names bootstrap servers. With Kafka and
+    PostgreSQL, and no --role, each role gets a process of its own. Any number of copies of the
+    service may run, and each answers /healthz, /readyz and /metrics.
     """
     import structlog
 
@@ -50,12 +51,22 @@ def serve(host: str, port: int, roles: tuple[str, ...], log_level: str) -> None:
     possible = tuple(each for each in ROLES if kafka or each not in KAFKA_ROLES)
     if impossible := [each for each in roles if each not in possible]:
         raise click.UsageError(f"the {impossible[0]} role needs KWHBANK_KAFKA to name its servers")
-    roles, ledger = roles or possible, open_ledger()
+    ledger = open_ledger()
+    process_per_role = bool(kafka and ledger.database.url and not roles)
+    roles = roles or possible
     logger = structlog.get_logger(__name__)
 
     def announce(url: str) -> None:
         logger.info("serving", url=url, roles=list(roles), database=ledger.database.name)
 
     with logs.configured(log_level):
-        runtime.run(ledger, host, port, roles=roles, kafka=kafka, on_ready=announce)
+        runtime.run(
+            ledger,
+            host,
+            port,
+            roles=roles,
+            kafka=kafka,
+            process_per_role=process_per_role,
+            on_ready=announce,
+        )
         logger.info("stopped")

@@ -12,7 +12,7 @@ from kwhbank_domain.facts import Data
 from kwhbank_domain.messages.validation import MAX_NAME_LENGTH
 
 Schema = dict[str, Any]
-KINDS = "account|facility|rate|price|tariff"
+KINDS = "account|facility|rate|price|tariff|ledger"
 _NAME = {"type": "string", "minLength": 1, "maxLength": MAX_NAME_LENGTH}
 _QUANTITY = {
     "description": "A decimal number, read exactly whether or not it is in quotes.",

@@ -59,6 +59,17 @@ class Rejection(Struct):
     value_base64: bytes
 
 
+class Restore(Struct):
+    """The ledger has lost what followed `kept_through`. Notices that put that right come next."""
+
+    position: int
+    kept_through: int
+
+
+Data = Statement | Period | Payment | Rejection | Restore
+RESTORED = "ledger.restored"
+
+
 class Notice(Struct, kw_only=True, omit_defaults=True):
     specversion: str
     source: str
@@ -66,7 +77,7 @@ class Notice(Struct, kw_only=True, omit_defaults=True):
     time: datetime
     type: str
     subject: str | None = None
-    data: Statement | Period | Payment | Rejection
+    data: Data
 
 
 LEDGER_TYPES: dict[str, type[Struct]] = {
@@ -76,6 +87,7 @@ LEDGER_TYPES: dict[str, type[Struct]] = {
     "payment.posted": Payment,
     "payment.restated": Payment,
     "payment.withdrawn": Payment,
+    RESTORED: Restore,
 }
 REJECTED = "message.rejected"
 

@@ -150,3 +150,8 @@ def _message_retracted(fact: f.MessageRetracted) -> str:
 @fact_summary.register
 def _message_approved(fact: f.MessageApproved) -> str:
     return f"Approves {fact.id} from {fact.source}: {fact.reason}"
+
+
+@fact_summary.register
+def _warning_raised(fact: f.WarningRaised) -> str:
+    return f"The service warns: {fact.detail}"

@@ -1,11 +1,10 @@
-"""Connect to Kafka through FastStream, send to it, and say plainly why either failed."""
+"""Connect to Kafka through FastStream and aiokafka, and say plainly why that failed."""
 
-import asyncio
 import logging
 import threading
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager, suppress
-from typing import Any, NamedTuple
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
+from typing import Any
 
 from aiokafka import errors  # type: ignore[import-untyped]
 from aiokafka.admin import AIOKafkaAdminClient  # type: ignore[import-untyped]
@@ -15,14 +14,13 @@ from faststream.kafka.security import parse_security
 
 from kwhbank.contracts.cloud_events import MAX_BYTES
 from kwhbank.errors import Refused, Unreachable
-from kwhbank.kafka.settings import CONTENT_TYPE, Settings
+from kwhbank.kafka.metadata import Topic, describe, never_create_topics
+from kwhbank.kafka.settings import REQUEST_SECONDS, Settings
 
 CLIENT = "kwhbank"
-REQUEST_SECONDS = 15
 CLOSE_SECONDS = 3
-PINGS = 8
+BATCH_BYTES = 256 * 1024
 RECORD_BYTES = MAX_BYTES + 64 * 1024  # a message, its key and its headers
-STRUCTURED = {"content-type": CONTENT_TYPE}
 
 _LOGINS = {
     "PLAIN": security.SASLPlaintext,
@@ -37,52 +35,44 @@ _REFUSALS = (
 )
 
 
-class Outgoing(NamedTuple):
-    topic: str
-    key: str | None
-    value: bytes
-
-
 @asynccontextmanager
-async def reached(settings: Settings, *topics: str) -> AsyncIterator[AIOKafkaAdminClient]:
-    """An admin client, once the cluster has answered and has the topics.
-
-    Kafka's errors in the block become the ledger's own.
-    """
-    admin = AIOKafkaAdminClient(
-        bootstrap_servers=list(settings.servers),
-        client_id=CLIENT,
-        request_timeout_ms=REQUEST_SECONDS * 1000,
-        **parse_security(_security(settings)),
-    )
+async def reached(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
+    """An admin client, once the cluster has answered. Kafka's errors become the ledger's own."""
+    never_create_topics()
+    admin = AIOKafkaAdminClient(**client_options(settings))
     with _plain_errors(settings):
         try:
             await admin.start()
-            # Most clusters would make a missing topic on first use, with one partition.
-            if missing := sorted(set(topics) - set(await admin.list_topics())):
-                raise Refused(
-                    f"{settings.name} has no topic {missing[0]} that this user may see: "
-                    "run `kwhbank topics`"
-                )
             yield admin
         finally:
             await admin.close()
 
 
-async def ping(admin: AIOKafkaAdminClient) -> None:
-    """Raise unless some broker answers. Each attempt asks one of them, at random."""
-    async with asyncio.timeout(REQUEST_SECONDS):
-        for _ in range(PINGS - 1):
-            with suppress(errors.KafkaError):
-                await admin.describe_topics([])
-                return
-        await admin.describe_topics([])
+async def require(
+    admin: AIOKafkaAdminClient, settings: Settings, names: Sequence[str]
+) -> dict[str, Topic]:
+    topics, hidden = await describe(admin, names)
+    if hidden:
+        raise Refused(f"{settings.name} does not let this user see the topic {min(hidden)}")
+    if missing := [each for each in names if each not in topics]:
+        raise Refused(f"{settings.name} has no topic {missing[0]}: run `kwhbank topics`")
+    return topics
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    """For any of aiokafka's clients."""
+    return {
+        "bootstrap_servers": list(settings.servers),
+        "client_id": CLIENT,
+        "request_timeout_ms": REQUEST_SECONDS * 1000,
+        **parse_security(_security(settings)),
+    }
 
 
 def create_broker(
     settings: Settings, middlewares: Sequence[Any] = (), *, consumer_only: bool = False
 ) -> KafkaBroker:
-    logger = logging.getLogger("faststream")
+    logger = logging.getLogger("kwhbank.faststream")  # its own would not write JSON
     logger.setLevel(logging.ERROR)  # below that, it logs every batch
     return KafkaBroker(
         settings.servers,
@@ -93,7 +83,7 @@ def create_broker(
         enable_idempotence=True,  # so that retries keep each partition in order
         compression_type="lz4",
         linger_ms=5,
-        max_batch_size=256 * 1024,
+        max_batch_size=BATCH_BYTES,
         max_request_size=RECORD_BYTES,
         serializer=None,  # records are decoded one by one, so that a bad one fails alone
         id_generator=str,  # no correlation id: a CloudEvent has its own
@@ -101,38 +91,6 @@ def create_broker(
         middlewares=middlewares,
         logger=logger,
     )
-
-
-@asynccontextmanager
-async def connected(settings: Settings) -> AsyncIterator[KafkaBroker]:
-    """A broker for a command that only sends. Use it within `reached`."""
-    broker = create_broker(settings)
-    try:
-        await broker.connect()
-        yield broker
-    finally:
-        with suppress(Exception):  # by now all is sent, or has failed with its own error
-            await asyncio.wait_for(broker.stop(), CLOSE_SECONDS)
-
-
-async def send(broker: KafkaBroker, records: Iterable[Outgoing]) -> None:
-    """Return once the broker has acknowledged them all. Records with one key stay in order."""
-    acknowledgements = []
-    try:
-        for topic, key, value in records:  # `publish_batch` sends all keys to one partition
-            sending = await broker.publish(
-                value, topic, key=key and key.encode(), headers=STRUCTURED, no_confirm=True
-            )
-            if sending is not None:  # FastStream's broker in memory has delivered it already
-                acknowledgements.append(sending)
-        for each in acknowledgements:
-            if not each.done():  # an idempotent producer would go on trying for ever
-                await asyncio.wait_for(each, REQUEST_SECONDS)
-            each.result()
-    finally:
-        for each in acknowledgements:  # one failure speaks for the rest
-            if not each.cancel() and not each.cancelled():
-                each.exception()
 
 
 def _security(settings: Settings) -> security.BaseSecurity | None:

@@ -1,34 +1,31 @@
-"""Record the messages topic. Offsets are committed only after the database has committed.
+"""Record the messages topics. Each transaction stores a batch together with its offsets.
 
-After any failure the consumer leaves its group, and starts again from the committed offsets. What
-it had stored by then comes back as duplicates.
+After any failure the consumer leaves its group, and starts again from what the ledger has stored.
 """
 
 import asyncio
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+from operator import attrgetter
+from typing import Any
 
-from aiokafka import ConsumerRecord, TopicPartition, errors  # type: ignore[import-untyped]
+from aiokafka import ConsumerRecord, TopicPartition  # type: ignore[import-untyped]
 from faststream import AckPolicy, FastStream
 from faststream.kafka import KafkaRouter
 from faststream.message import StreamMessage
 
-from kwhbank.kafka import app, header_names, incoming
-from kwhbank.kafka.app import CHECK_SECONDS, POLL_SECONDS, Admin, Attempt, Worker
-from kwhbank.kafka.connection import REQUEST_SECONDS, ping
-from kwhbank.kafka.settings import BY, Settings
+from kwhbank.contracts.cloud_events import Submission
+from kwhbank.kafka import app, header_names, incoming, offsets
+from kwhbank.kafka.app import POLL_SECONDS, Attempt, Metrics, Worker
+from kwhbank.kafka.assignment import Assignment, warn_if_replaced
+from kwhbank.kafka.metadata import Topic
+from kwhbank.kafka.progress import Progress
+from kwhbank.kafka.settings import Sender, Settings
 from kwhbank.ledger import ingestion
-from kwhbank.ledger.application import BATCH, Ledger
-from kwhbank.ledger.batch import Result
+from kwhbank.ledger.application import BATCH, Ledger, Receipt
+from kwhbank.ledger.permissions import Limits, enforce
 
 Records = Sequence[ConsumerRecord]
-
-
-class Metrics(Protocol):
-    def count(self, via: str, results: Iterable[Result]) -> None: ...
-
-    def note_unread(self, topic: str, records: int) -> None: ...
 
 
 def consume(ledger: Ledger, settings: Settings, metrics: Metrics, worker: Worker) -> None:
@@ -39,77 +36,86 @@ def consume(ledger: Ledger, settings: Settings, metrics: Metrics, worker: Worker
 
 
 def create_app(ledger: Ledger, settings: Settings, metrics: Metrics, worker: Worker) -> FastStream:
-    attempt, router = Attempt(), KafkaRouter()
+    attempt, router, senders = Attempt(), KafkaRouter(), settings.senders_by_topic
+    assignment = Assignment(ledger, attempt, metrics)
+    progress = Progress(ledger, attempt, assignment, metrics)
     subscriber = router.subscriber(
-        settings.messages,
+        *senders,
         group_id=settings.prefix,
+        listener=assignment,
         batch=True,
         max_records=5 * BATCH,
         batch_timeout_ms=int(POLL_SECONDS * 1000),
         heartbeat_interval_ms=1000,
         ack_policy=AckPolicy.MANUAL,
-        auto_offset_reset="earliest",
+        auto_offset_reset="none",  # any other setting skips lost records without a word
         isolation_level="read_committed",
         no_reply=True,
         parser=_unparsed,
         decoder=_undecoded,
     )
-    has_stored = False
+    assignment.client = lambda: subscriber.consumer
+
+    def record(records: Records) -> None:
+        for topic, some in groupby(records, attrgetter("topic")):
+            by, limits = senders[topic].by, _limits(senders[topic], settings)
+            for receipt in _record(ledger, attempt.topics[topic], by, limits, list(some)):
+                metrics.count("kafka", receipt.results)
 
     @subscriber
     async def record_batch(records: Records) -> None:
-        nonlocal has_stored
-        await asyncio.to_thread(_record, ledger, records, metrics)
-        await _commit(subscriber.consumer, records)
-        has_stored = True
+        await asyncio.to_thread(record, records)
+        await progress.commit(
+            {TopicPartition(each.topic, each.partition): each.offset + 1 for each in _last(records)}
+        )
+        worker.well()
 
-    async def watch(admin: Admin) -> None:
-        """A lost broker raises nothing in a consumer."""
-        while True:
-            await asyncio.sleep(CHECK_SECONDS)
-            await ping(admin)
-            metrics.note_unread(settings.messages, await _unread(subscriber.consumer))
-            # Joining proves little: the batch that failed last time may be in hand again.
-            if not attempt.over and (has_stored or not attempt.in_hand.locked()):
-                worker.well()
+    consumer = app.create_app(settings, attempt, list(senders), metrics, router)
 
-    consumer = app.create_app(settings, attempt, [settings.messages], router)
+    @consumer.on_startup
+    def check_that_topics_are_the_same() -> None:
+        for topic in attempt.topics.values():
+            warn_if_replaced(ledger, topic)
 
     @consumer.after_startup
-    async def start_watching(admin: Admin) -> None:
-        attempt.start(watch(admin))
+    async def start_watching() -> None:
+        attempt.start(progress.watch(worker))
 
     return consumer
 
 
-def _record(ledger: Ledger, records: Records, metrics: Metrics) -> None:
-    submissions = (
+def _limits(sender: Sender, settings: Settings) -> Limits:
+    given = frozenset(source for each in settings.senders for source in each.sources)
+    return Limits(frozenset(sender.sources), frozenset(sender.types), reserved=given)
+
+
+def _record(
+    ledger: Ledger, topic: Topic, by: str, limits: Limits, records: Records
+) -> Iterator[Receipt]:
+    unstored = iter(records)
+
+    def offsets_after(batch: Sequence[Submission]) -> dict[str, int]:
+        reached: dict[str, int] = {}
+        for each in _last(list(islice(unstored, len(batch)))):
+            name = offsets.name_of(topic, each.partition)
+            reached |= {name: each.offset + 1, name + offsets.TIME: each.timestamp}
+        return reached
+
+    submissions = [
         incoming.submission(
             each.value,
             each.headers,
             f"{each.topic}, partition {each.partition}, offset {each.offset}",
         )
         for each in records
-    )
-    for receipt in ledger.record_each(ingestion.batches(submissions), BY):
-        metrics.count("kafka", receipt.results)
+    ]
+    allowed = enforce(ledger, submissions, limits)
+    return ledger.record_each(ingestion.batches(allowed), by, offsets_after)
 
 
-async def _commit(client: Any, records: Records) -> None:
-    offsets = {TopicPartition(each.topic, each.partition): each.offset + 1 for each in records}
-    # After a rebalance, the partitions' new owner reads these records again.
-    with suppress(errors.CommitFailedError, errors.IllegalStateError):
-        await asyncio.wait_for(client.commit(offsets), REQUEST_SECONDS)
-
-
-async def _unread(client: Any) -> int:
-    unread = 0
-    for partition in client.assignment():
-        with suppress(errors.IllegalStateError, AssertionError, TimeoutError):  # reassigned
-            if (end := client.last_stable_offset(partition)) is not None:
-                position = asyncio.wait_for(client.position(partition), CHECK_SECONDS)
-                unread += max(0, end - await position)
-    return unread
+def _last(records: Records) -> Records:
+    """The last record of each partition."""
+    return list({(each.topic, each.partition): each for each in records}.values())
 
 
 # The stock parser and decoder fail a whole batch on one bad header or body.

@@ -15,20 +15,28 @@ from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posted, Posting, Rejected
 from kwhbank_domain.facts import LEDGER_SOURCE, name_of
 
-TOPICS = [*codec.posting_topics(o.Statement, o.TrueUp), "rejected.v1"]
+TOPICS = [*codec.posting_topics(o.Statement, o.TrueUp), "rejected.v1", "recorded.warning.raised.v1"]
 ACCOUNTS_AT_ONCE = 200
 Owed = dict[tuple[str, str], o.Payment | None]  # by stream and the outcome's key
 
 
 def notices_of(log: Log, events: Sequence[Logged]) -> Iterator[Notice]:
-    owed = _owed_before(log, events)
+    return _notices(events, _owed_before(log, events))
+
+
+def notices_from_start(events: Sequence[Logged]) -> Iterator[Notice]:
+    """For events that begin their streams."""
+    return _notices(events, {})
+
+
+def _notices(events: Sequence[Logged], owed: Owed) -> Iterator[Notice]:
     for each in events:
         event = each.event
         if isinstance(event, Rejected):
-            if each.envelope.by == BY:  # other senders were answered directly
+            if each.envelope.by.partition(":")[0] == BY:  # other senders were answered directly
                 why = event.place, event.code, event.detail, event.source, event.id
                 data = notices.Rejection(*why, event.size, event.raw)
-                yield _notice(each, notices.REJECTED, event.subject, data)
+                yield notice(each, notices.REJECTED, event.subject, data)
         elif isinstance(event, Posting) and not (isinstance(event, Posted) and event.carried):
             yield from _of_posting(each, event, owed)
 
@@ -39,18 +47,18 @@ def _of_posting(logged: Logged, posting: Posting, owed: Owed) -> Iterator[Notice
     if isinstance(outcome, o.Statement):
         if isinstance(posting, Posted):
             kind = "statement.posted" if posting.revision == 1 else "statement.restated"
-            yield _notice(logged, kind, subject, notices.statement(head, outcome))
+            yield notice(logged, kind, subject, notices.statement(head, outcome))
         else:
             period = notices.Period(**head, start=outcome.start, end=outcome.end)
-            yield _notice(logged, "statement.withdrawn", subject, period)
+            yield notice(logged, "statement.withdrawn", subject, period)
     before, now = owed.get((subject, outcome.key)), _payment(posting)
     owed[subject, outcome.key] = now
     if now and now != before:
         kind = "payment.restated" if before else "payment.posted"
-        yield _notice(logged, kind, subject, notices.payment(head, now))
+        yield notice(logged, kind, subject, notices.payment(head, now))
     elif before and not now:
         nothing = structs.replace(before, wh=0, cents=0, awaiting=())
-        yield _notice(logged, "payment.withdrawn", subject, notices.payment(head, nothing))
+        yield notice(logged, "payment.withdrawn", subject, notices.payment(head, nothing))
 
 
 def _payment(posting: Posting) -> o.Payment | None:
@@ -86,15 +94,17 @@ def _owed_before(log: Log, events: Sequence[Logged]) -> Owed:
     return owed
 
 
-def _notice(
+def notice(
     logged: Logged,
     kind: str,
     subject: str | None,
-    data: notices.Statement | notices.Period | notices.Payment | notices.Rejection,
+    data: notices.Data,
+    which: str = "",
 ) -> Notice:
+    """`which` tells apart several notices of one kind that come from one event."""
     # With the time in it, an id is not used again by a ledger that was restored from a backup.
     at = logged.envelope.at
-    identity = f"{logged.stream}\n{logged.version}\n{at:%Y%m%d%H%M%S%f}\n{kind}"
+    identity = f"{logged.stream}\n{logged.version}\n{at:%Y%m%d%H%M%S%f}\n{kind}{which}"
     return Notice(
         specversion="1.0",
         source=LEDGER_SOURCE,

@@ -17,6 +17,7 @@ from kwhbank.contracts import tariff_files
 from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.followers.propagation import Refresh
+from kwhbank.ledger import restores
 from kwhbank.ledger.batch import Batch, Edition, Result, edition_of
 from kwhbank.store import opening, schema, snapshots
 from kwhbank.store.database import Database
@@ -201,7 +202,9 @@ class Ledger(Application[str]):
         edition = self.edition(session)
         tariffs = self._missing_tariffs(edition)
         batch = Batch(self.log, session, edition, by)
-        results = batch.run([*tariffs, *submissions], refresh)[len(tariffs) :]
+        doubts = restores.doubts(self.log, session, submissions)
+        results = batch.run([*tariffs, *submissions, *doubts], refresh)
+        results = results[len(tariffs) : len(tariffs) + len(submissions)]
         batch.commit.seen = self.log.mark(session)
         return Decision(results, batch.commit, edition.number, batch.edition is not edition)
 

@@ -30,7 +30,7 @@ def rebuild_snapshots(ledger: Ledger) -> None:
             "DELETE FROM snapshots WHERE stream LIKE 'rejected/%' OR NOT EXISTS "
             "(SELECT 1 FROM stored_events WHERE originator_id = snapshots.stream)"
         )
-    for kind in (*KINDS, "facility", "account"):  # reference data first: the others use it
+    for kind in (*KINDS, "facility", "account", "ledger"):  # the others use reference data
         first = ""
         while names := _retried(partial(_rebuild_page, ledger, kind, first)):
             first = name_of(names[-1]) + "\x01"

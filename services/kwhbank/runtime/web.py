@@ -9,6 +9,7 @@ import uvicorn
 from msgspec import json
 
 from kwhbank.errors import Refused
+from kwhbank.runtime.connections import Connection
 from kwhbank.runtime.workers import POLL_SECONDS, Worker
 
 GRACE_SECONDS = 15
@@ -39,6 +40,7 @@ def serve(app: App, listener: socket.socket, worker: Worker) -> None:
     config = uvicorn.Config(
         app,
         interface="asgi3",
+        http=Connection,
         log_config=None,
         access_log=False,  # paths name accounts
         server_header=False,

@@ -2,6 +2,7 @@
 
 import random
 import threading
+import time
 from collections.abc import Callable
 
 import structlog
@@ -10,7 +11,8 @@ from kwhbank.errors import Refused, Unreachable
 
 POLL_SECONDS = 0.05
 FIRST_PAUSE_SECONDS = 0.2
-LONGEST_PAUSE_SECONDS = 10.0
+LONGEST_PAUSE_SECONDS = 3.0
+PATIENCE_SECONDS = 30.0
 
 logger = structlog.get_logger(__name__)
 
@@ -18,15 +20,19 @@ Job = Callable[["Worker"], None]
 
 
 class Worker(threading.Thread):
-    """A job runs until `stopping` is set, and calls `well` whenever it has shown that it works.
+    """A job runs until `stopping` is set, and calls `well` whenever it moves on or has no work.
 
+    One that has not called it for `patience` seconds is stuck, and the service is not ready.
     A job's work is committed in transactions, so one that outlasts the service can be abandoned.
     """
 
-    def __init__(self, name: str, job: Job, stopping: threading.Event) -> None:
+    def __init__(
+        self, name: str, job: Job, stopping: threading.Event, patience: float = PATIENCE_SECONDS
+    ) -> None:
         super().__init__(name=name, daemon=True)
         self.stopping = stopping
-        self._job = job
+        self._job, self._patience = job, patience
+        self._well_at = time.monotonic()
         self._trouble: str | None = "is starting"
         self._pause = FIRST_PAUSE_SECONDS
 
@@ -34,11 +40,14 @@ class Worker(threading.Thread):
     def problem(self) -> str | None:
         """Shown without a token, so it leaves the error's own words to the log."""
         trouble = self._trouble if self.is_alive() else "is not running"
+        if not trouble and (waited := time.monotonic() - self._well_at) > self._patience:
+            trouble = f"has made no progress for {waited:.0f} seconds"
         return trouble and f"{self.name} {trouble}"
 
     def well(self) -> None:
         if self._trouble:
             logger.info("working", worker=self.name)
+        self._well_at = time.monotonic()
         self._trouble, self._pause = None, FIRST_PAUSE_SECONDS
 
     def run(self) -> None:
@@ -56,12 +65,12 @@ class Worker(threading.Thread):
             self._pause = min(LONGEST_PAUSE_SECONDS, self._pause * 2)
 
 
-def polling(step: Callable[[], object], seconds: float = POLL_SECONDS) -> Job:
+def polling(step: Callable[[Worker], object], seconds: float = POLL_SECONDS) -> Job:
     """The job of taking a step again and again, and resting when it returns None."""
 
     def job(worker: Worker) -> None:
         while not worker.stopping.is_set():
-            idle = step() is None
+            idle = step(worker) is None
             worker.well()
             if idle:
                 worker.stopping.wait(seconds)

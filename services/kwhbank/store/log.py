@@ -137,6 +137,12 @@ class Log(LocalNotificationLog):
         sql = f"SELECT identity, {_COLUMNS} FROM stored_events WHERE identity IN ?"
         return {row[0]: codec.decode(*row[1:]) for row in session.rows(sql, identities)}
 
+    def times(self, session: Session, positions: Sequence[int]) -> dict[int, datetime]:
+        """When the events at some positions were stored."""
+        listed = ", ".join(f"{each:d}" for each in {0, *positions})
+        sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id IN ({listed})"
+        return {row[0]: codec.decode(*row).envelope.at for row in session.rows(sql)}
+
     def streams(
         self, session: Session, streams: list[str], beyond: date = date.min
     ) -> dict[str, list[Logged]]:
