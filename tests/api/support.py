@@ -10,7 +10,7 @@ import uvicorn
 
 from kwhbank.api import openapi
 from kwhbank.api.app import create_app
-from kwhbank.store import tokens
+from kwhbank.ledger import tokens
 
 DOCUMENT = openapi.document()
 

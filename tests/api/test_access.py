@@ -6,8 +6,7 @@ import pytest
 from kwhbank.api import gate
 from kwhbank.api.app import create_app
 from kwhbank.errors import Refused
-from kwhbank.ledger import Ledger
-from kwhbank.store import tokens
+from kwhbank.ledger import Ledger, tokens
 from tests.api.support import ok, problem
 from tests.support.command import Command
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from kwhbank.store import tokens
+from kwhbank.ledger import tokens
 from tests.api.support import ok, problem
 from tests.support import messages as m
 from tests.support.command import Command

@@ -3,8 +3,7 @@
 import pytest
 
 from kwhbank.errors import Unreachable
-from kwhbank.ledger import Ledger, rebuilding
-from kwhbank.store import tokens
+from kwhbank.ledger import Ledger, rebuilding, tokens
 from tests.audit.tampering import Owner
 from tests.support.books import books, case, feed, report, submissions
 from tests.support.command import Command

@@ -11,8 +11,7 @@ from playwright.sync_api import sync_playwright
 
 from kwhbank import console, demo
 from kwhbank.api.app import create_app
-from kwhbank.ledger import Ledger
-from kwhbank.store import tokens
+from kwhbank.ledger import Ledger, tokens
 from tests.console.support import marked_up
 from tests.support.books import feed
 from tests.support.needs import missing

@@ -5,7 +5,7 @@ import pytest
 
 from kwhbank.console import routes
 from kwhbank.console.links import link
-from kwhbank.store import tokens
+from kwhbank.ledger import tokens
 from tests.console.support import ADDRESSES, AUDITORS_ONLY, NAME
 
 

@@ -12,8 +12,7 @@ from kwhbank.console import overview
 from kwhbank.console.links import link
 from kwhbank.console.remedies import REMEDIES
 from kwhbank.errors import Unreachable
-from kwhbank.ledger import Ledger, ingestion
-from kwhbank.store import tokens
+from kwhbank.ledger import Ledger, ingestion, tokens
 from tests.console.support import ADDRESSES, marked_up
 from tests.support import messages as m
 from tests.support.books import feed, report, submissions

@@ -10,8 +10,7 @@ import httpx
 import pytest
 
 from kwhbank import followers, runtime
-from kwhbank.ledger import Ledger
-from kwhbank.store import tokens
+from kwhbank.ledger import Ledger, tokens
 from tests.service.harness import PATIENCE_SECONDS, eventually, followed, utility
 from tests.support import messages as m
 from tests.support.books import books, feed, settled, submissions

@@ -4,8 +4,8 @@ from litestar.handlers import BaseRouteHandler, HTTPRouteHandler
 from litestar.openapi.spec import SecurityRequirement
 
 from kwhbank.api.service import service_of
+from kwhbank.ledger.tokens import Caller
 from kwhbank.parameters import AnyConnection
-from kwhbank.store.tokens import Caller
 
 SCHEME = "token"
 

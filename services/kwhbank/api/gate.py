@@ -5,9 +5,9 @@ from math import ceil
 from time import monotonic
 
 from kwhbank.api.problems import Problem
+from kwhbank.ledger import tokens
+from kwhbank.ledger.tokens import Caller
 from kwhbank.parameters import AnyConnection
-from kwhbank.store import tokens
-from kwhbank.store.tokens import Caller
 from kwhbank_projections.sql import Session
 
 REQUESTS_PER_MINUTE = 60_000

@@ -18,9 +18,9 @@ from kwhbank.contracts.shapes import Outcome, Receipt
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.ledger import Ledger, ingestion, permissions
 from kwhbank.ledger.batch import Result
+from kwhbank.ledger.tokens import SENDERS, Caller
 from kwhbank.parameters import AnyRequest, about
 from kwhbank.store.schema import PROJECTIONS, counter
-from kwhbank.store.tokens import SENDERS, Caller
 
 WAIT_SECONDS = 30
 EXAMPLE = {

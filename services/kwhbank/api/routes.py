@@ -17,8 +17,8 @@ from kwhbank.api.reading import Answer, Reader
 from kwhbank.api.responses import one, page_of
 from kwhbank.contracts import shapes
 from kwhbank.explain import Explanation
+from kwhbank.ledger.tokens import READERS
 from kwhbank.parameters import Dated, Day, Text, about
-from kwhbank.store.tokens import READERS
 from kwhbank_domain.billing.unbilled import LineKind
 from kwhbank_projections import reports
 

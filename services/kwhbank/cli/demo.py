@@ -33,8 +33,8 @@ def demo(serve: bool, port: int) -> None:
 
 def _serve(ledger: Ledger, port: int) -> None:
     from kwhbank import console, runtime
+    from kwhbank.ledger import tokens
     from kwhbank.runtime import logs
-    from kwhbank.store import tokens
 
     secret = tokens.create(ledger, "demo", ["admin"])
 

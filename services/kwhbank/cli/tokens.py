@@ -7,7 +7,7 @@ import click
 
 from kwhbank.cli.options import Day, Name, database_option, format_option, note, open_ledger
 from kwhbank.cli.output import Layout, show
-from kwhbank.store import tokens as keeping
+from kwhbank.ledger import tokens as keeping
 from kwhbank_projections.fields import Item
 
 

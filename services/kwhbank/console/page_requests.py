@@ -12,8 +12,8 @@ from kwhbank.console.links import ROOT, link
 from kwhbank.console.rendering import Context
 from kwhbank.ledger import Ledger
 from kwhbank.ledger.queries import NOW, When
+from kwhbank.ledger.tokens import Caller
 from kwhbank.parameters import AnyRequest
-from kwhbank.store.tokens import Caller
 
 Html = Response[str]
 

@@ -29,8 +29,8 @@ from kwhbank.console.links import ROOT
 from kwhbank.console.page_requests import Failure, Html, PageRequest
 from kwhbank.errors import Refused, Unreachable
 from kwhbank.ledger import Ledger
+from kwhbank.ledger.tokens import READERS
 from kwhbank.parameters import AnyConnection, AnyRequest
-from kwhbank.store.tokens import READERS
 
 MAX_FORM_BYTES = 16 * 1024
 PAGES = (

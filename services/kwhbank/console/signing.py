@@ -7,10 +7,9 @@ from litestar.datastructures import Cookie
 
 from kwhbank.console.links import ROOT, link
 from kwhbank.console.rendering import page, redirect
-from kwhbank.ledger import Ledger
+from kwhbank.ledger import Ledger, tokens
+from kwhbank.ledger.tokens import READERS, Caller
 from kwhbank.parameters import AnyConnection, AnyRequest
-from kwhbank.store import tokens
-from kwhbank.store.tokens import READERS, Caller
 
 COOKIE = "kwhbank_token"
 _OWN_ADDRESS = re.compile(ROOT + r"(/[a-z]+)?(\?[!-~]*)?")
