@@ -123,7 +123,7 @@ def _decoded(message: Message, number: int) -> Submission:
 
 
 def _filter(name: str, value: str | date) -> str:
-    is_date = name in ("since", "until", "cutoff", "due_by")
+    is_date = name in ("on", "since", "until", "cutoff", "due_by")
     return str(_day(name, value) if is_date else value)
 
 
