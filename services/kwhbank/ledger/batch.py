@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 class Edition(Struct, frozen=True):
-    """The reference data as of one number, which rises with every change to it."""
+    """The reference data at one moment. Every change to it gets a new number."""
 
     number: int
     states: dict[str, Aggregate]

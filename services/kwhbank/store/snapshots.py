@@ -1,4 +1,4 @@
-"""Aggregates as last stored, and from further back when a late fact needs it."""
+"""Load aggregates from their snapshots, or from earlier events when a late fact needs those."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,7 +18,9 @@ from kwhbank_domain.subjects import AGGREGATES, new_aggregate
 from kwhbank_domain.tariff import reference
 from kwhbank_projections.sql import Row, Session
 
-LOOK_BACK = timedelta(days=70)  # holds the end of a period before the one touched, as a rule
+# How far before a late fact to load events. The previous period's end is usually within this;
+# if it is not, the whole stream is loaded.
+LOOK_BACK = timedelta(days=70)
 STREAMS_AT_ONCE = 100
 
 _encode = msgpack.Encoder().encode

@@ -218,11 +218,11 @@ def _datastore(uri: str) -> SQLiteDatastore:
 
 
 def _is_read_only(file: Path) -> bool:
-    """The mode counts even for root, who could write to the file regardless."""
-    needed = (file, file.resolve().parent)
-    return file.is_file() and not all(
-        os.access(each, os.W_OK) and each.stat().st_mode & 0o222 for each in needed
-    )
+    """The file's own mode counts even for root, who could write to it regardless."""
+    if not file.is_file():
+        return False
+    may_write = os.access(file, os.W_OK) and os.access(file.resolve().parent, os.W_OK)
+    return not (may_write and file.stat().st_mode & 0o222)
 
 
 def _state_if_closed(file: Path) -> tuple[int, int] | None:
