@@ -5,7 +5,6 @@ from datetime import date, datetime
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.billing.history import BillEntry, entries_of
 from kwhbank_domain.billing.unbilled import LineKind
-from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_projections.projection import Change, Page, Projection
 from kwhbank_projections.report import Report, equal
 from kwhbank_projections.rows import Columns, Owned, Rows, view_columns
@@ -39,6 +38,7 @@ class Entry(Owned):
             waived_cents=self.waived_cents,
             named_revision=self.named_revision,
             named_position=self.named_position,
+            from_release_1=bool(self.from_release_1),
         )
 
 
@@ -59,7 +59,7 @@ BILL_ROWS = Rows("bills", Entry)
 
 
 def _on_bill(page: Page, change: Change, bill: o.Bill) -> None:
-    for entry in entries_of(bill, change.position):
+    for entry in entries_of(bill, change.position, change.posting.rules):
         row = Entry(
             change.owner,
             f"{entry.end}/" + "\t".join(bill.ref),
@@ -73,7 +73,7 @@ def _on_bill(page: Page, change: Change, bill: o.Bill) -> None:
             waived_cents=entry.waived_cents,
             named_revision=entry.named_revision,
             named_position=entry.named_position,
-            from_release_1=int(change.posting.rules == FIRST_RULES),
+            from_release_1=int(entry.from_release_1),
         )
         page.put(BILL_ROWS, change, row)
 

@@ -6,7 +6,6 @@ from datetime import date
 from msgspec import Struct
 
 from kwhbank_domain.billing.history import History, Revision
-from kwhbank_domain.facts import Ref
 from kwhbank_projections.accounts import ACCOUNT_ROWS, TRUE_UP_ROWS
 from kwhbank_projections.bill_credits import BILL_CREDIT_ROWS, BillCredit
 from kwhbank_projections.bills import BILL_ROWS
@@ -23,7 +22,6 @@ class Recent(Struct, frozen=True, gc=False):
 
     history: History
     credits: list[BillCredit]  # those with a deadline
-    release_1_bills: set[Ref]  # which count as approved
 
 
 def load_recent(session: Session, accounts: list[str], since: date) -> dict[str, Recent]:
@@ -44,8 +42,7 @@ def load_recent(session: Session, accounts: list[str], since: date) -> dict[str,
             account.end_on if account else None,
             name in terminated,
         )
-        older = {(row.source, row.id) for row in bills[name] if row.from_release_1}
-        found[name] = Recent(history, credits[name], older)
+        found[name] = Recent(history, credits[name])
     return found
 
 

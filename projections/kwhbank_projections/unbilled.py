@@ -183,9 +183,8 @@ def _warnings(
     account: str, recent: Recent, billings: list[PeriodBilling]
 ) -> Iterator[tuple[date, Raised]]:
     for entry, detail in stray_entries(recent.history, billings):
-        if entry.ref not in recent.release_1_bills:
-            key = f"{_WARNINGS}/{entry.end}/" + "\t".join(entry.ref)
-            yield entry.end, warning(account, key, entry.ref, Code.NO_EFFECT, detail)
+        key = f"{_WARNINGS}/{entry.end}/" + "\t".join(entry.ref)
+        yield entry.end, warning(account, key, entry.ref, Code.NO_EFFECT, detail)
 
 
 _ADJUSTED = "kind = 'adjustment' AND coalesce(adjustment_cents, 1) <> 0"

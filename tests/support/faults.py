@@ -17,10 +17,13 @@ def fault(name):
 
 @pytest.fixture(params=["forwards", "reversed", "shuffled"])
 def play(request, ledger):
-    """Feed a fault's messages, and any more, to a ledger: as one file, or shuffled and singly."""
+    """Feed a fault's messages, and any more, to a ledger: as one file, or shuffled and singly.
+
+    With None for its name, only the others are fed.
+    """
 
     def played(name, *more):
-        messages = [*fault(name), *more]
+        messages = [*(fault(name) if name else ()), *more]
         if request.param != "shuffled":
             return feed(ledger, *(messages if request.param == "forwards" else messages[::-1]))
         random.Random(name).shuffle(messages)

@@ -37,7 +37,15 @@ def _revision_covered(end: date, bill: BillEntry, history: History) -> int | Non
             return revision.number
     if bill.end < end:
         return None
-    return 1 if bill.end == end else 0
+    return _first_revision(end, bill, history) if bill.end == end else 0
+
+
+def _first_revision(end: date, bill: BillEntry, history: History) -> int:
+    """A bill that arrives before its period has an amount was made from the first that has one."""
+    if bill.named_position is not None or bill.from_release_1:
+        return 1
+    priced = (r for r in history.periods[end] if r.due_cents is not None and not r.withdrawn)
+    return next((revision.number for revision in priced), 1)
 
 
 def _had_amount(end: date, revision: Revision, bill: BillEntry, history: History) -> bool:

@@ -5,6 +5,7 @@ from datetime import date, datetime
 
 from kwhbank_domain.facts import Ref
 from kwhbank_domain.outcomes import Bill
+from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import Value
 
 
@@ -30,6 +31,7 @@ class BillEntry(Value, frozen=True):
     waived_cents: int
     named_revision: int | None
     named_position: int | None
+    from_release_1: bool  # so it counts as approved, and covers what it covered then
 
     @property
     def seen_position(self) -> int:
@@ -48,15 +50,17 @@ class History(Value, frozen=True):
     terminated: bool  # its last period and its termination are settled
 
 
-def entries_of(bill: Bill, position: int) -> list[BillEntry]:
-    """One entry for each period that a bill names, its own included."""
+def entries_of(bill: Bill, position: int, rules: int) -> list[BillEntry]:
+    """One entry for each period that a bill names, its own included. `rules` posted the bill."""
     issue = bill.end, bill.issued_on, bill.time, position
+    older = rules == FIRST_RULES
     if not bill.lines:
-        return [BillEntry(bill.ref, bill.end, *issue, None, 0, bill.revision, bill.position)]
+        return [BillEntry(bill.ref, bill.end, *issue, None, 0, bill.revision, bill.position, older)]
     billed, waived = Counter({bill.end: 0}), Counter[date]()
     for line in bill.lines:
         billed[line.end] += line.cents
         waived[line.end] += line.waived_cents
     return [
-        BillEntry(bill.ref, end, *issue, billed[end], waived[end], None, None) for end in billed
+        BillEntry(bill.ref, end, *issue, billed[end], waived[end], None, None, older)
+        for end in billed
     ]

@@ -13,6 +13,8 @@ def stray_entries(
     """Each entry that did not do what its sender meant, and why."""
     left_to_bill = {each.end for each in billings if each.to_bill}
     for entry in history.entries:
+        if entry.from_release_1:
+            continue
         if entry.cents is None:
             if detail := _fault_without_lines(entry, history):
                 yield entry, detail

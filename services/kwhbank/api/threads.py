@@ -24,8 +24,10 @@ class Threads:
         self.lists = Lane(3, "http-list")
         self.posts = Lane(3, "http-post")
         self.catching_up = Lane(1, "http-catch-up")  # a second would only repeat its work
+        self.runs = Lane(1, "http-run")  # bill and pay runs, which may take minutes
         self.probes = Lane(1, "http-probe")
 
     def close(self) -> None:
-        for lane in (self.lookups, self.lists, self.posts, self.catching_up, self.probes):
+        lanes = self.lookups, self.lists, self.posts, self.catching_up, self.runs, self.probes
+        for lane in lanes:
             lane.shutdown(wait=False, cancel_futures=True)

@@ -19,6 +19,13 @@ SECTIONS = {
         "import": "importing:import_files",
         "close": "close:close",
     },
+    "Bill and pay": {
+        "unbilled": "billing:unbilled",
+        "bill-run": "billing:bill_run",
+        "bills": "billing:bills",
+        "pay-run": "billing:pay_run",
+        "remittances": "billing:remittances",
+    },
     "Report": {
         "balances": "reports:balances",
         "statements": "reports:statements",

@@ -72,9 +72,12 @@ def record(ledger: Ledger, submissions: Iterable[Submission]) -> Counter[str]:
                 if named[result.outcome] <= REJECTIONS_SHOWN:
                     note(f"{result.place or result.id}: {result.detail} ({result.code})")
 
+    warnings = ingestion.count_warnings(ledger)
     tally = ingestion.ingest(ledger, submissions, sender(), name_remarks)
     if unshown := sum(max(0, count - REJECTIONS_SHOWN) for count in named.values()):
         note(f"and {unshown:,} more")
+    if (new := ingestion.count_warnings(ledger) - warnings) > 0:
+        note(f"New warnings: {new:,}. `kwhbank exceptions` lists them.")
     return tally
 
 

@@ -49,6 +49,17 @@ def _flow(flow: Item) -> str:
     return "delivered {delivered_kwh}, received {received_kwh}, billed {billed_kwh}".format(**flow)
 
 
+def _payment(item: Item) -> Iterator[str]:
+    parts = _amounts(
+        item, set_off_usd="${} covered by an overpayment", written_off_usd="${} written off"
+    )
+    if (item["outstanding_usd"] or "").startswith("-"):
+        parts.append(f"${item['outstanding_usd'][1:]} overpaid")
+    if item["stopped_by"]:
+        parts.append(f"stopped by {item['stopped_by']}")
+    yield "; ".join([*parts, *_awaiting(item)])
+
+
 def _deadline(item: Item) -> Iterator[str]:
     yield "; ".join([item["item"], *_awaiting(item)])
 
@@ -56,6 +67,8 @@ def _deadline(item: Item) -> Iterator[str]:
 def _exception(item: Item) -> Iterator[str]:
     place = f"{item['place']}: " if item["place"] else ""
     yield place + item["detail"] + (f" ({item['clause']})" if item["clause"] else "")
+    yield f"Stops: {item['stops']}"
+    yield f"Remedy: {item['remedy']}"
 
 
 def _legs(item: Item) -> Iterator[str]:
@@ -107,11 +120,34 @@ LAYOUTS = {
             "usd": "USD",
             "due_on": "Due on",
             "paid_usd": "Paid\nUSD",
-            "outstanding_usd": "Outstanding\nUSD",
+            "payable_usd": "Payable\nUSD",
         },
-        _awaiting,
+        _payment,
         "account",
         "No payments.",
+    ),
+    "unbilled": Layout(
+        {"account": "Account", "end": "Period\nend", "kind": "Kind", "usd": "USD"},
+        _awaiting,
+        empty="Everything is billed.",
+    ),
+    "bills": Layout(
+        {
+            "account": "Account",
+            "issued_on": "Issued on",
+            "end": "Period\nend",
+            "kind": "Kind",
+            "usd": "USD",
+            "waived_usd": "Waived\nUSD",
+        },
+        lambda item: ["the bill was sent without its amounts"] * (item["usd"] is None),
+        empty="No bills.",
+    ),
+    "remittances": Layout(
+        {"on": "Date", "payment": "Payment", "action": "Action", "method": "Method", "usd": "USD"},
+        lambda item: [item["reason"] or ""],
+        "account",
+        "No remittances.",
     ),
     "adjustments": Layout(
         {

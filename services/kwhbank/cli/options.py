@@ -104,6 +104,17 @@ def open_ledger(*, create: bool = True) -> "Ledger":
     return click.get_current_context().with_resource(ledger)
 
 
+def open_existing() -> "Ledger":
+    """Like `open_ledger`, where a missing ledger must not look like an empty one."""
+    from kwhbank import store
+    from kwhbank.errors import Unreachable
+
+    if not store.holds_ledger(location := database_location()):
+        where = "in that database" if "://" in location else f"at {location}"
+        raise Unreachable(f"there is no ledger {where}: check --database or KWHBANK_DATABASE")
+    return open_ledger()
+
+
 def sender() -> str:
     """Who the events that this command writes were sent by."""
     try:

@@ -99,7 +99,7 @@ def deadlines(account: str | None, today: date | None, status: str | None, form:
 @report_command
 @account_argument
 def exceptions(account: str | None, form: str) -> None:
-    """Messages that are held or were rejected, and why."""
+    """Messages that are held, have a warning or were rejected."""
     subject = account and f"account/{account}"
     _print(_open(None), reports.EXCEPTIONS, {"subject": subject}, form)
 
@@ -116,8 +116,15 @@ def require(ledger: Ledger, kind: str, name: str) -> None:
         raise Refused(f"the ledger has no {kind} {name}")
 
 
+def print_report(ledger: Ledger, report: Report, filters: Filters, form: str) -> None:
+    _print(_checked(ledger, filters.get("account")), report, filters, form)
+
+
 def _open(account: str | None) -> Ledger:
-    ledger = open_ledger(create=False)
+    return _checked(open_ledger(create=False), account)
+
+
+def _checked(ledger: Ledger, account: str | None) -> Ledger:
     if account:
         require(ledger, "account", account)
     with ledger.database.session() as session:

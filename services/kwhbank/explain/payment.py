@@ -3,7 +3,7 @@
 import re
 
 from kwhbank.errors import Refused
-from kwhbank.explain import true_ups, words
+from kwhbank.explain import billing, true_ups, words
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.model import Explanation, Step
 from kwhbank.explain.netting import closing_bank
@@ -43,14 +43,14 @@ def explain_one(evidence: Evidence, payment_id: str) -> Explanation:
     return Explanation(
         account=evidence.account,
         title=f"Payment {payment_id}",
-        summary=_summary(owed, sum(each.cents for each in remittances), ever_owed),
+        summary=_summary(owed, billing.balance_of(evidence, payment_id).paid_cents, ever_owed),
         payment=payment_id,
         revision=source.posting.revision if source else None,
         tariff=source.outcome.tariff if source else None,
         tariff_version=source.outcome.tariff_version if source else None,
         regulation=evidence.tariff(source.outcome).regulation if source else None,
         awaiting=list(owed.awaiting) if owed else [],
-        steps=[*steps, true_ups.payment(evidence, payment_id, owed)],
+        steps=[*steps, billing.payment(evidence, payment_id, owed)],
         revisions=past(evidence, [key]) if dated else [],
     )
 

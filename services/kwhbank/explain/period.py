@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from kwhbank.errors import Refused
-from kwhbank.explain import inflows, true_ups, words
+from kwhbank.explain import billing, inflows, true_ups, words
 from kwhbank.explain.charges import charges
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.model import Explanation, Step
@@ -25,7 +25,7 @@ def explain_period(evidence: Evidence, day: date) -> Explanation:
         *netting(statement, tariff),
         *closing_bank(statement, tariff),
         *charges(evidence, found, tariff),
-        *_bills(evidence, statement),
+        *billing.billing(evidence, statement),
         *true_ups.overflow(evidence, found, tariff),
         *_payment(evidence, statement.payment),
     ]
@@ -75,19 +75,7 @@ def true_ups_after(evidence: Evidence, statement: o.Statement) -> list[Found[o.T
 
 def _payment(evidence: Evidence, owed: o.Payment | None) -> Iterator[Step]:
     if owed:
-        yield true_ups.payment(evidence, owed.id(evidence.account), owed)
-
-
-def _bills(evidence: Evidence, statement: o.Statement) -> Iterator[Step]:
-    issued = (each.outcome for each in evidence.standing(o.Bill))
-    bills = [b for b in issued if b.end == statement.end and b.issued_on <= evidence.as_of]
-    if bills := sorted(bills, key=lambda bill: bill.issued_on):
-        days = (
-            f"on {bill.issued_on}" + (f", at revision {bill.revision}" if bill.revision else "")
-            for bill in bills
-        )
-        cited = evidence.cite(bill.ref for bill in bills)
-        yield Step("Billing", f"The period was billed {' and '.join(days)}.", messages=cited)
+        yield billing.payment(evidence, owed.id(evidence.account), owed)
 
 
 def _summary(it: o.Statement, following: list[Found[o.TrueUp]]) -> str:

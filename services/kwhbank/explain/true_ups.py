@@ -10,7 +10,7 @@ from kwhbank.explain.summaries import title_of
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.tariff.rules import Tariff
-from kwhbank_domain.units import DAY, known_sum, to_cents
+from kwhbank_domain.units import DAY, to_cents
 
 _KEPT_BECAUSE = {
     "election": "The customer elected rollover, so the utility does not buy the bank.",
@@ -44,23 +44,6 @@ def overflow(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> I
             list(dict.fromkeys([tariff.cap.clause, quote.clause])),
             evidence.cite_quote(quote, statement.end - DAY, found.position),
         )
-
-
-def payment(evidence: Evidence, payment_id: str, owed: o.Payment | None) -> Step:
-    """What is owed, against what was paid. `owed` is None if the books call for no payment."""
-    remittances = evidence.remittances(payment_id)
-    cents, paid = owed.cents if owed else 0, sum(each.cents for each in remittances)
-    outstanding = known_sum(cents, -paid)
-    text = f"It is due by {owed.due_on}." if owed else "The books call for no payment."
-    if outstanding is not None and outstanding < 0:
-        text += " Money already paid stays paid, so the overpayment shows as a negative amount."
-    figures = [
-        money("Owed to the customer", cents),
-        *(money(f"Paid on {each.paid_on}", each.cents) for each in remittances),
-        money("Outstanding", outstanding, ("+", cents, "owed"), ("-", paid, "paid"), result=True),
-    ]
-    cited = evidence.cite(each.ref for each in remittances)
-    return Step(f"Payment {payment_id}", text, figures, messages=cited)
 
 
 def _ground(it: o.TrueUp, tariff: Tariff) -> str:

@@ -8,7 +8,8 @@ from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.followers.projection_process import projecting
 from kwhbank.ledger.application import BATCH, Ledger
 from kwhbank.ledger.batch import Result
-from kwhbank_domain.facts import RESERVED_SOURCES, BillIssued, kind_of
+from kwhbank_domain.facts import RESERVED_SOURCES, AccountTerminated, BillIssued, Fact, kind_of
+from kwhbank_projections.sql import Session
 
 BATCH_BYTES = 16 * 1024 * 1024
 
@@ -21,10 +22,10 @@ def ingest(
 ) -> Counter[str]:
     """Returns how many submissions had each outcome. `held` are those still held at the end."""
     with ledger.database.session() as session:
-        start = ledger.log.head(session)
+        start, moving = ledger.log.head(session), _moving_accounts(session)
     tally = Counter({"recorded": 0, "held": 0, "duplicate": 0, "rejected": 0})
     with projecting(ledger.log) as project:
-        for receipt in ledger.record_each(batches(submissions), by):
+        for receipt in ledger.record_each(batches(submissions, moving), by):
             tally.update(result.outcome for result in receipt.results)
             if not receipt.topics.isdisjoint(followers.PROPAGATED):
                 followers.propagate_all(ledger)
@@ -37,16 +38,21 @@ def ingest(
     return tally
 
 
-def batches(submissions: Iterable[Submission]) -> Iterator[list[Submission]]:
+def batches(
+    submissions: Iterable[Submission], moved: Iterable[str] = ()
+) -> Iterator[list[Submission]]:
     """Cut a stream into transactions. Propagate after each one whose topics call for it.
 
-    A bill never shares a batch with a rate, price or facility. Those reach accounts by
-    propagation, and the bill must cover the ones sent before it but not the ones sent after.
+    A bill without lines never shares a batch with a rate, a price, a facility, or an account whose
+    bank moves to another. Those reach accounts by propagation, and the bill must cover the ones
+    sent before it but not the ones sent after. `moved` has the subjects of such accounts so far.
     """
     batch: list[Submission] = []
-    size, seen = 0, set[str]()
+    size, seen, moving = 0, set[str](), set(moved)
     for submission in submissions:
-        kinds = _kinds_kept_apart(submission)
+        if isinstance(submission, Received) and _moves_bank(submission.message.data):
+            moving.add(submission.message.subject)
+        kinds = _kinds_kept_apart(submission, moving)
         if len(seen | kinds) > 1 or len(batch) >= BATCH or size >= BATCH_BYTES:
             yield batch
             batch, size, seen = [], 0, set()
@@ -57,12 +63,28 @@ def batches(submissions: Iterable[Submission]) -> Iterator[list[Submission]]:
         yield batch
 
 
-def _kinds_kept_apart(submission: Submission) -> set[str]:
+def count_warnings(ledger: Ledger) -> int:
+    with ledger.database.session() as session:
+        sql = "SELECT count(*) FROM unapproved_exceptions WHERE state = 'warning'"
+        return int(session.rows(sql)[0][0])
+
+
+def _moves_bank(fact: Fact) -> bool:
+    return isinstance(fact, AccountTerminated) and fact.continues_as is not None
+
+
+def _moving_accounts(session: Session) -> set[str]:
+    sql = "SELECT 'account/' || owner FROM accounts WHERE continues_as IS NOT NULL"
+    return {subject for (subject,) in session.rows(sql)}
+
+
+def _kinds_kept_apart(submission: Submission, moving: set[str]) -> set[str]:
     if not isinstance(submission, Received):
         return set()
-    if isinstance(submission.message.data, BillIssued):
-        return {"bill"}
-    return set() if kind_of(submission.message.subject) == "account" else {"shared"}
+    subject, fact = submission.message.subject, submission.message.data
+    if isinstance(fact, BillIssued):
+        return set() if fact.lines else {"bill"}
+    return {"propagated"} if kind_of(subject) != "account" or subject in moving else set()
 
 
 def _held_since(ledger: Ledger, position: int) -> int:

@@ -1,0 +1,112 @@
+"""A bill run: record a bill for every account with known unbilled amounts."""
+
+from datetime import date, timedelta
+from decimal import Decimal
+from functools import partial
+from itertools import groupby
+
+from msgspec import Struct, convert
+
+from kwhbank.errors import Refused
+from kwhbank.ledger.application import Ledger
+from kwhbank.ledger.queries import today
+from kwhbank.ledger.runs import Job, Plan, Run, carry_out
+from kwhbank_domain.billing.back_billing import line_for, oldest_billable_end
+from kwhbank_domain.billing.unbilled import LineKind
+from kwhbank_domain.facts import ZERO, BilledLine, BillIssued
+from kwhbank_domain.messages.validation import MAX_BILL_LINES
+from kwhbank_domain.outcomes import BillLine
+from kwhbank_domain.units import usd_text
+from kwhbank_projections.fields import item_of, public_fields
+from kwhbank_projections.sql import Session
+from kwhbank_projections.unbilled import Unbilled
+
+SOURCE = "kwhbank/bill-run"
+MAX_BACK_BILL_MONTHS = 1200
+FURTHEST_AHEAD = timedelta(days=366)
+
+
+class NewLine(Unbilled):
+    """A line of a new bill. `usd` is what to bill, and leaves out what is waived."""
+
+    waived_cents: int
+
+
+FIELDS = [each.name for each in public_fields(NewLine)]
+
+
+class _Amount(Struct, array_like=True, gc=False):
+    account: str
+    end: date
+    kind: LineKind
+    cents: int | None
+    waived_cents: int  # by earlier bills
+    stands: int
+
+
+def bill_run(
+    ledger: Ledger,
+    by: str,
+    on: date,
+    *,
+    through: date | None = None,
+    back_bill_months: int | None = None,
+    dry_run: bool = False,
+) -> Run:
+    """Bill the periods that end by `through`, which is `on` unless it is given."""
+    if back_bill_months is not None and on > today() + FURTHEST_AHEAD:
+        raise Refused(f"{on} is over a year ahead, so the back-billing limit would waive too much")
+    oldest_end = oldest_billable_end(on, back_bill_months)
+    planner = partial(_plans, on=on, through=through or on, oldest_end=oldest_end)
+    return carry_out(ledger, Job(planner, SOURCE, on, by, dry_run))
+
+
+def _plans(
+    session: Session, accounts: list[str], *, on: date, through: date, oldest_end: date
+) -> dict[str, Plan]:
+    sql = (
+        "SELECT account, period_end, kind, cents, waived_cents, stands FROM to_bill "
+        "WHERE account IN ? ORDER BY account, period_end"
+    )
+    amounts = convert(session.rows(sql, accounts), list[_Amount])
+    return {
+        account: _plan(list(own), on, through, oldest_end)
+        for account, own in groupby(amounts, lambda amount: amount.account)
+    }
+
+
+def _plan(amounts: list[_Amount], on: date, through: date, oldest_end: date) -> Plan:
+    plan = Plan()
+    billed: list[tuple[_Amount, BillLine]] = []
+    for amount in amounts:
+        # A period that no longer exists is taken back whatever its date, with what replaces it.
+        if amount.end > through and amount.stands:
+            plan.left.append(f"for periods that end after {through}")
+        elif amount.cents is None:
+            plan.left.append("not known yet")
+        else:
+            line = line_for(amount.end, amount.cents, amount.waived_cents, oldest_end)
+            billed.append((amount, line))
+            row = NewLine(
+                amount.account, line.end, amount.kind, line.cents, None, line.waived_cents
+            )
+            plan.lines.append(item_of(row))
+            plan.cents += line.cents
+            plan.waived_cents += line.waived_cents
+    for first in range(0, len(billed), MAX_BILL_LINES):
+        plan.facts.append(_bill(billed[first : first + MAX_BILL_LINES], on))
+    return plan
+
+
+def _bill(billed: list[tuple[_Amount, BillLine]], on: date) -> BillIssued:
+    """Its own period is the latest of those that stand."""
+    _, end = max((amount.stands, amount.end) for amount, _ in billed)
+    lines = [
+        BilledLine(line.end, Decimal(usd_text(line.cents)), _waived(line)) for _, line in billed
+    ]
+    return BillIssued(end, on, lines=tuple(lines))
+
+
+def _waived(line: BillLine) -> Decimal:
+    """The field's own default is left out of the stored message."""
+    return Decimal(usd_text(line.waived_cents)) if line.waived_cents else ZERO
