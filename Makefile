@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .cache/lowest
 
-.PHONY: demo test test-slow lint bench kafka
+.PHONY: demo test test-slow test-lowest lint bench kafka
 
 demo: .venv/.installed
 	@$(BIN)/kwhbank demo
@@ -11,6 +12,13 @@ test: .venv/.installed-dev
 
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -m slow
+
+# A sample of the tests that uses every library, on the lowest versions that pyproject.toml allows.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -n 2 -m "not slow" tests/surface tests/formats tests/audit/test_seals.py \
+		tests/api/test_reading.py tests/api/test_slow_clients.py tests/console/test_access.py \
+		tests/importers/test_billing_tables.py tests/importers/test_green_button.py \
+		tests/service/test_apps.py tests/service/test_commands.py
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -34,3 +42,10 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/.installed
+
+$(LOWEST)/.installed: pyproject.toml constraints.txt .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		-c $(LOWEST)/constraints.txt -e '.[dev]'
+	@touch $@
