@@ -11,7 +11,7 @@ from itertools import count
 
 from kwhbank.contracts.cloud_events import TYPES
 from kwhbank.errors import Refused
-from kwhbank.ledger import Ledger
+from kwhbank.ledger.application import Ledger
 from kwhbank.ledger.permissions import Limits
 from kwhbank.store.schema import TOKENS
 from kwhbank_domain.facts import RESERVED_SOURCES
