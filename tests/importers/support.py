@@ -1,11 +1,14 @@
 """Runs `kwhbank import --dry-run` in process, and builds small files of each kind."""
 
+import io
 import json
+import zipfile
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+import openpyxl
 from click.testing import CliRunner
 
 from kwhbank.cli.importing import import_files
@@ -94,3 +97,47 @@ def feed(*entries):
 
 def hourly(value, start="2025-01-01", end="2025-02-01"):
     return [(int(time.timestamp()), 3600, value) for time, _ in local_times(start, end)]
+
+
+def workbook(sheets, merged=()):
+    """An xlsx file of these rows, by sheet name. `merged` are ranges of the first sheet."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    for cells in merged:
+        book.worksheets[0].merge_cells(cells)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def ods(tables, styles=""):
+    """An OpenDocument file around this XML."""
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "style", "table", "text")
+    )
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}>{styles}<office:body><office:spreadsheet>"
+            f"{tables}</office:spreadsheet></office:body></office:document-content>",
+        )
+    return packed.getvalue()
+
+
+def ods_row(*cells, more=""):
+    """A cell is its text, or its attributes and its text."""
+    pairs = [cell if isinstance(cell, tuple) else ("", cell) for cell in cells]
+    xml = "".join(
+        f"<table:table-cell {a}><text:p>{t}</text:p></table:table-cell>" for a, t in pairs
+    )
+    return f"<table:table-row {more}>{xml}</table:table-row>"
+
+
+def cmep(units, *triples, made="202502020600", meter="M", multiplier="1", interval="00000100"):
+    heading = f"MEPMD01,20080501,V,C,U,007,{made},{meter},OK,E,{units},{multiplier},{interval}"
+    return ",".join([heading, str(len(triples)), *triples]) + "\n"

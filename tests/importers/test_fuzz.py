@@ -13,9 +13,19 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from tests.importers.support import IN_DENVER, ONE_METER, channel, feed, hourly, local_times
+from tests.importers.support import (
+    IN_DENVER,
+    ONE_METER,
+    channel,
+    cmep,
+    feed,
+    hourly,
+    local_times,
+    ods,
+)
 from tests.importers.test_billing_tables import CLEAN, READS, SAVED
 from tests.importers.test_intervals import offsets, opower, sce, sdge, sections, stamps, texas
+from tests.importers.test_workbooks import ODS_READS
 
 ROUNDS = int(os.environ.get("KWHBANK_FUZZ_ROUNDS", "40"))
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -31,6 +41,13 @@ TEXTS = {
     "2025-01-01,2025-02-01,9990,10,7,9\n2025-02-01,2025-03-01,10,20,9,11\n",
     "periods": "start,end,peak net,off peak net,kW\n2025-01-01,2025-02-01,5,-3,2\n",
     "accounts": (EXAMPLES / "accounts.csv").read_text(),
+    "rates": (EXAMPLES / "rates.csv").read_text(),
+    "shares": "facility,start,account,percent\nF,2025-01-01,A,60%\nF,2025-01-01,B,40\n",
+    "adjustments": "account,on,kwh,reason,ref\nA,2025-01-10,4,x,1\nA,2025-01-11,-5,y,\n",
+    "output": "facility,from,to,generated kWh\nF,2025-01-01,2025-01-31,9\n",
+    "across": "Account,Type,Jan 2025,Feb 2025,Total\nA,Delivered,5,6,11\nA,Received,1,2,3\n",
+    "titles": "Account:,A,Meter:,M\nMultiplier: 40\ndate,reading\n2025-01-01,1\n2025-02-01,9\n",
+    "cmep": cmep("KWH", "202501011100,R,1", ",E,2") + cmep("GKWHREG", "202501011000,R,1", ",R,2"),
     "feed": feed(channel(1, HOURS), channel(2, HOURS, flowDirection=19, accumulationBehaviour=1)),
 }
 TOKENS = [
@@ -39,6 +56,7 @@ TOKENS = [
     *["2099-12-31", "31/01/2025", "+99:99", "total", "date", "start", "end", "time", "kWh", "Wh"],
     *["net", "reading", "previous", "received", "peak", "meter", "account", "duration", "month"],
     *["produced", "consumed", "multiplier", "direction", "unit", "<entry>", "</entry>", "&#0;"],
+    *["rate", "series", "%", ":", "Jan 2025", "Sold", "kW", "Multiplier: 2", "209912312400", "N"],
 ]
 
 
@@ -87,6 +105,13 @@ def test_a_damaged_workbook_or_zip_is_read_or_reported(read):
         if chance.random() < 0.5:
             content[-chance.randrange(1, 700)] = chance.randrange(256)
         check(read(bytes(content)))
+
+
+def test_a_damaged_ods_is_read_or_reported(read):
+    chance = random.Random(5)
+    for _ in range(ROUNDS):
+        tables = damaged(ODS_READS.replace('"', ',"'), chance).replace(',"', '"')
+        check(read(ods(tables), "--meter", "M"))
 
 
 def test_damage_to_one_row_never_changes_what_another_says(read):

@@ -5,7 +5,9 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+from kwhbank.errors import Refused
 from kwhbank.importers.choices import Choices
+from kwhbank.text import decoded
 
 MAX_BYTES = 100_000
 # Whether a row is a correction, or may replace more data, is decided anew for each file.
@@ -19,7 +21,9 @@ def load_profile(path: Path) -> Choices:
     if len(content) > MAX_BYTES:
         raise ValueError(f"it is over the limit of {MAX_BYTES:,} bytes")
     try:
-        settings = tomllib.loads(content.decode(json.detect_encoding(content)))
+        settings = tomllib.loads(decoded(content, "it cannot be read"))
+    except Refused as error:
+        raise ValueError(str(error)) from None
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     choices = Choices()

@@ -1,6 +1,5 @@
 """Opens what the user gave: text in its encoding, workbooks and zip archives, within limits."""
 
-import codecs
 import io
 import re
 import sys
@@ -14,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal, NamedTuple
 
 from kwhbank.importers.stops import Refusal
+from kwhbank.text import marked_encoding
 
 MAX_FILE_BYTES = 4 * 10**9
 MAX_ZIP_MEMBERS = 1_000
@@ -34,13 +34,6 @@ _DATA_SUFFIXES = {
     ".cmep",
     ".dat",
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 # What zipfile and the codecs raise on damaged bytes.
 DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
@@ -122,7 +115,7 @@ def text_of(
     """Bytes that are not UTF-8 stay as surrogates, which matter only in a cell that is used."""
     with document.open() as stream:
         head = stream.read(64)
-    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    marked = marked_encoding(head)
     if not marked and not encoding and head.count(0) > len(head) // 3:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return io.TextIOWrapper(document.open(), marked or encoding or "utf-8", errors)

@@ -1,8 +1,9 @@
 """How a row differs from a message that the ledger has."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from datetime import date
 from decimal import Decimal
+from functools import cache
 
 from msgspec import Struct, structs
 
@@ -11,6 +12,9 @@ from kwhbank.importers.messages.ids import coverage_of
 from kwhbank_domain import facts as f
 
 Cells = dict[str, list[object]]  # A fact's values by column. A list gives a column several.
+
+
+_fields = cache(structs.fields)
 
 
 def cells_of(fact: Struct) -> Cells:
@@ -23,7 +27,7 @@ def cells_of(fact: Struct) -> Cells:
 
 def _flattened(name: str, value: object) -> Iterator[tuple[str, object]]:
     if isinstance(value, Struct):
-        for field in structs.fields(value):
+        for field in _fields(type(value)):
             if (part := getattr(value, field.name)) != field.default:
                 yield from _flattened(f"{name}_{field.encode_name}".lstrip("_"), part)
     elif isinstance(value, dict):
@@ -35,6 +39,11 @@ def _flattened(name: str, value: object) -> Iterator[tuple[str, object]]:
             yield from _flattened(name, part)
     else:
         yield name, value
+
+
+def content_of(fact: f.Fact) -> Hashable:
+    """Equal for equal facts, which cannot all be hashed themselves."""
+    return tuple(_flattened("", fact))
 
 
 def differences(one: f.Fact, other: f.Fact) -> Cells:

@@ -6,8 +6,9 @@ retracts the earlier message. Where a row could be either, the user is asked.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from datetime import timedelta
+from itertools import product
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -15,7 +16,7 @@ from msgspec.structs import replace
 from kwhbank.contracts.cloud_events import printable
 from kwhbank.importers.job import Job
 from kwhbank.importers.messages import comparing, ids
-from kwhbank.importers.messages.comparing import described
+from kwhbank.importers.messages.comparing import content_of, described
 from kwhbank.importers.messages.drafts import Draft
 from kwhbank.importers.messages.history import SOURCE, History
 from kwhbank.importers.stops import Refusal, assuming
@@ -159,17 +160,24 @@ class _Competing(_Matcher):
 class _EachCounts(_Matcher):
     def __init__(self, kind: type[f.Data], rows: list[_Row], history: History, job: Job) -> None:
         super().__init__(kind, rows, history, job)
-        earlier = [m for m in history.recorded(kind) if not ids.was_corrected(m, history)]
-        earlier.sort(key=lambda message: message.ref in history.retractions)
+        earlier: dict[Hashable, list[f.Message]] = defaultdict(list)
+        for message in sorted(history.recorded(kind), key=lambda m: m.ref in history.retractions):
+            if not ids.was_corrected(message, history):
+                earlier[content_of(message.data)].append(message)
         self._repeats: dict[int, f.Message] = {}  # By the id() of the row.
         # Rows take first the messages with their own reference, and then those that one lacks.
-        for exactly in (True, False):
-            for row in rows:
-                twins = (m for m in earlier if m.data == row.fact and _may_be(row, m, exactly))
-                if id(row) not in self._repeats and (twin := next(twins, None)):
-                    self._repeats[id(row)] = twin
-                    earlier.remove(twin)
-        self._unmatched = [m for m in earlier if m.ref not in history.retractions]
+        for exactly, row in product((True, False), rows):
+            twins = earlier[content_of(row.fact)]
+            twin = next((message for message in twins if _may_be(row, message, exactly)), None)
+            if twin and id(row) not in self._repeats:
+                self._repeats[id(row)] = twin
+                twins.remove(twin)
+        left = (message for twins in earlier.values() for message in twins)
+        self._unmatched = [message for message in left if message.ref not in history.retractions]
+        # The rows that share a reference or, having none, say the same. Repeats come first.
+        self._like_rows: dict[Hashable, list[_Row]] = defaultdict(list)
+        for row in sorted(rows, key=lambda row: id(row) not in self._repeats):
+            self._like_rows[row.draft.reference or content_of(row.fact)].append(row)
 
     def messages(self, row: _Row) -> list[f.Message]:
         if twin := self._repeats.get(id(row)):
@@ -192,26 +200,17 @@ class _EachCounts(_Matcher):
     def _is_second(self, row: _Row) -> bool:
         """Whether it only says again what another row does. Two like amounts may both be meant."""
         reference = row.draft.reference
-        for other in self.rows:
-            if other is row or other.draft.reference != reference:
-                continue
-            if reference and other.fact != row.fact:
-                raise Refusal(f"it has the same reference as {other.draft.place}, and differs")
-            counted = id(other) in self._repeats or _comes_before(other, row, self.rows)
-            if other.fact != row.fact or not counted:
-                continue
-            if reference or not comparing.has_amounts(row.fact):
-                return True
-            if "additions" not in self._job.choices.assume:
-                cause = (
-                    f"it is the same as {other.draft.place}; delete it if it is there by mistake"
-                )
-                raise Refusal(cause, *assuming("additions"))
-        return False
-
-
-def _comes_before(one: _Row, other: _Row, rows: list[_Row]) -> bool:
-    return next(row for row in rows if row is one or row is other) is one
+        like = self._like_rows[reference or content_of(row.fact)]
+        if reference and (other := next((r for r in like if r.fact != row.fact), None)):
+            raise Refusal(f"it has the same reference as {other.draft.place}, and differs")
+        if like[0] is row:
+            return False
+        if reference or not comparing.has_amounts(row.fact):
+            return True
+        if "additions" in self._job.choices.assume:
+            return False
+        cause = f"it is the same as {like[0].draft.place}; delete it if it is there by mistake"
+        raise Refusal(cause, *assuming("additions"))
 
 
 def _may_be(row: _Row, message: f.Message, exactly: bool) -> bool:

@@ -37,6 +37,7 @@ def check_columns(
             + ("" if suited else "; add one"),
             *(remedy for n in suited for remedy in mapping(heading_of(names, n), name)),
             *([Remedy("account", asks_for="ID")] if name == "account" else []),
+            *([] if suited else [Remedy("as", when="it is of another type", asks_for="TYPE")]),
         )
     unused = [field for field in columns_of(header.type) if field not in header.fields.values()]
     for n in unknown:

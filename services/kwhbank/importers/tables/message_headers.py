@@ -59,14 +59,18 @@ def message_header_in(
     used = {n for n, c in enumerate(meter_data or ()) if c.role.kind not in {"", "ignore", *LABELS}}
     if asked in (None, MeterRead) and (header := _read_with_more_fields(names, meter_data, job)):
         return header
-    if asked and asked is not MeterRead:
-        header = header_of(asked, names, job)
-        # A file of reads may well be called "bills".
-        if len(header.fields) >= 2 and (job.choices.as_type or used <= header.fields.keys()):
-            return header
-    if job.choices.as_type or (asked is MeterRead and meter_data):
+    named = header_of(asked, names, job) if asked and asked is not MeterRead else None
+    if job.choices.as_type:
+        return named if named and len(named.fields) >= 2 else None
+    if asked is MeterRead and meter_data:
         return None
-    return _by_columns(names, used, job)
+    # A file of reads may well be called "bills".
+    if not named or len(named.fields) < 2 or not used <= named.fields.keys():
+        return _by_columns(names, used, job)
+    if named.missing(bool(job.choices.account)) and len(names) >= _FIELDS_THAT_ARE_PROOF:
+        other = _by_columns(names, used, job)
+        return other if other and len(other.fields) >= _FIELDS_THAT_ARE_PROOF else named
+    return named
 
 
 def _read_with_more_fields(

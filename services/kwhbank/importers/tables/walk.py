@@ -16,12 +16,13 @@ from kwhbank.importers.stops import Refusal
 from kwhbank.importers.tables.columns import ENERGY, Column
 from kwhbank.importers.tables.conventions import ends_are_inclusive
 from kwhbank.importers.tables.headers import columns_in, header_in, stacked
-from kwhbank.importers.tables.message_headers import MessageHeader, message_header_in
+from kwhbank.importers.tables.message_headers import MessageHeader, asked_type, message_header_in
 from kwhbank.importers.tables.message_table import MessageTable
 from kwhbank.importers.tables.read_table import ReadTable, found_table
 from kwhbank.importers.tables.row_width import RowWidth
 from kwhbank.importers.tables.sample import Sample
 from kwhbank.importers.tables.titles import Titles
+from kwhbank_domain.facts import AccountOpened, type_name
 
 MAX_TITLE_ROWS = 100
 MAX_HEADERS = 50
@@ -141,6 +142,9 @@ class _Walk:
                 MessageTable(self._sheet, line, messages, account, self._job)
             )
             self._begin(self.message_tables[-1], texts)
+            if messages.type not in (asked_type(self._sheet, self._job), AccountOpened):
+                kind = type_name(messages.type)
+                self._job.note(self._sheet.name, f"by its columns, it is read as {kind}")
             return True
         roles = [column.role for column in header or () if column.role.kind in ENERGY]
         needs_more = (not header and self.table is None) or len(set(roles)) < len(roles)
