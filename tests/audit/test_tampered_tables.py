@@ -56,6 +56,8 @@ def test_a_dropped_or_redefined_view_is_named(run, owner):
     assert "billing_statements" in run("verify", status=1).output
     owner.sql(f"CREATE VIEW billing_statements AS {VIEWS['billing_statements']} WHERE owner <> 'A'")
     assert first_fault(run("verify", status=1)).startswith("view billing_statements: ")
+    run("rebuild")
+    run("verify")
 
 
 @pytest.mark.parametrize(

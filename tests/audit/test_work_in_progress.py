@@ -10,7 +10,7 @@ from kwhbank import audit, followers
 from kwhbank.contracts import tariff_files
 from kwhbank.ledger import Ledger
 from kwhbank.store.sqlite import SQLite
-from kwhbank_domain.account import kwh_bank
+from kwhbank_domain.account.settlement import sequence
 from tests.audit.tampering import first_fault
 from tests.support.books import feed, submissions
 from tests.support.messages import generated, opened, rate, read
@@ -66,7 +66,7 @@ def test_propagation_moved_back_excuses_no_period_that_it_could_not_restate(
 
 def test_a_parked_account_is_named_as_unchecked(run, utility, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(kwh_bank, "settle", lambda *_: 1 // 0)
+        patch.setattr(sequence, "settle", lambda *_: 1 // 0)
         feed(utility, read("2025-03", 5))
     assert "Not checked: account/A: parked" in run("verify").stdout
 

@@ -6,7 +6,7 @@ import pytest
 
 from kwhbank import followers
 from kwhbank.ledger import Ledger
-from kwhbank_domain.account import kwh_bank
+from kwhbank_domain.account.settlement import sequence
 from tests.support.books import books, case, feed, report, settled, submissions
 from tests.support.command import Command
 from tests.support.messages import generated, opened, price, rate, read, registered, shares
@@ -161,13 +161,13 @@ def test_a_crash_among_a_facilitys_deliveries_credits_each_account_once(ledger, 
 
 def test_an_account_that_trips_an_invariant_is_parked_while_the_others_go_on(ledger, monkeypatch):
     feed(ledger, rate(), opened("A"), opened("B"))
-    settle = kwh_bank.settle
+    settle = sequence.settle
 
     def lose_a_wh(*args):
         statement = settle(*args)
         return statement.__replace__(billed_wh=12) if statement.delivered_wh == 13 else statement
 
-    monkeypatch.setattr(kwh_bank, "settle", lose_a_wh)
+    monkeypatch.setattr(sequence, "settle", lose_a_wh)
     feed(ledger, read("2025-01", "0.013"), read("2025-01", 5, account="B"))
     assert [each["code"] for each in report(ledger, "exceptions")] == ["parked"]
     assert [each["account"] for each in report(ledger, "statements")] == ["B"]
