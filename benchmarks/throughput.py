@@ -2,11 +2,11 @@
 
 import statistics
 import time
-from contextlib import ExitStack
 
 from benchmarks import baseline
 from benchmarks.running import ingest, run, scalar, serving
 from benchmarks.workload import Workload, write
+from kwhbank.kafka.settings import PUBLISHER
 from kwhbank.ledger import Ledger, ingestion
 from tests.support import kafka
 from tests.support.books import submissions
@@ -34,9 +34,9 @@ def measure(server, folder):
     history_seconds = _account_by_account(server, folder)
     baselines.append(_baseline(server))
     with kafka.running() as broker:
-        kafka_seconds = _through_kafka(server, broker, folder, ["consumer"], ["followers"])
+        kafka_seconds = _through_kafka(server, broker, folder)
         everything = ["consumer", "followers", "publisher", "http"]
-        one_process_seconds = _through_kafka(server, broker, folder, everything)
+        one_process_seconds = _through_kafka(server, broker, folder, *everything)
     baselines.append(_baseline(server))
     one_at_a_time = statistics.median(baselines)
     return {
@@ -70,22 +70,24 @@ def _account_by_account(server, folder):
     return seconds
 
 
-def _through_kafka(server, broker, folder, *processes):
-    """From the start of a process for each list of roles, until the last statement shows."""
+def _through_kafka(server, broker, folder, *roles):
+    """From the start of `serve` until the last statement shows, and has been published."""
     with server.database() as url:
         workload, topics = Workload(ACCOUNTS), broker.namespace()
         ingest(url, folder, workload.opening())
         reads = write(folder / "reads.jsonl", workload.reads(range(MONTHS)))
         run(url, "publish", reads, environment=topics)
         started = time.perf_counter()
-        with ExitStack() as running:
-            for roles in processes:
-                options = [f"--role={role}" for role in roles]
-                running.enter_context(serving(url, "--port=0", *options, environment=topics))
-            while scalar(url, "SELECT count(*) FROM statements") < READS:
+        with serving(url, "--port=0", *[f"--role={each}" for each in roles], environment=topics):
+            while not _is_all_through(url):
                 if time.perf_counter() - started > 600:
                     raise SystemExit("the reads did not arrive through Kafka")
                 time.sleep(0.4)
             seconds = time.perf_counter() - started
         workload.check(url)
     return seconds
+
+
+def _is_all_through(url):
+    published = f"SELECT max(value) = ({HEAD}) FROM counters WHERE name = '{PUBLISHER}'"
+    return scalar(url, published) and scalar(url, "SELECT count(*) FROM statements") >= READS

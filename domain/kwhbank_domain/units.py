@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import timedelta
 from decimal import Decimal
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -64,9 +65,14 @@ def plain(number: Decimal) -> Decimal:
     return Decimal(text.rstrip("0").rstrip(".") if "." in text else text)
 
 
+# A statement shows some thirty amounts, most of them zero or the same as another.
+@lru_cache(maxsize=1024)
 def kwh_text(wh: int) -> str:
-    return f"{'-' if wh < 0 else ''}{abs(wh) // 1000}.{abs(wh) % 1000:03}"
+    digits = str(abs(wh)).zfill(4)
+    return f"{'-' if wh < 0 else ''}{digits[:-3]}.{digits[-3:]}"
 
 
+@lru_cache(maxsize=1024)
 def usd_text(cents: int) -> str:
-    return f"{'-' if cents < 0 else ''}{abs(cents) // 100}.{abs(cents) % 100:02}"
+    digits = str(abs(cents)).zfill(3)
+    return f"{'-' if cents < 0 else ''}{digits[:-2]}.{digits[-2:]}"

@@ -7,6 +7,7 @@ A field's name says how it is shown: `bank_wh` is `bank_kwh`, `due_cents` is `du
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
 from types import NoneType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
@@ -70,10 +71,27 @@ def presenter(row: type[Struct]) -> Callable[[Row], Item]:
     return present
 
 
+def values_of(row: Struct) -> list[Any]:
+    """A row's public fields in order, as its report would show them, without a database."""
+    cells_of, shown = _reader(type(row))
+    values = list(cells_of(row))
+    for index, show in shown:
+        if (cell := values[index]) is not None:
+            values[index] = show(cell)
+    return values
+
+
 def item_of(row: Struct) -> Item:
-    """A row as its report would show it, without going through a database."""
-    cells = tuple([getattr(row, field.column) for field in public_fields(type(row))])
-    return presenter(type(row))(cells)
+    names = [field.name for field in public_fields(type(row))]
+    return dict(zip(names, values_of(row), strict=True))
+
+
+@cache
+def _reader(row: type[Struct]) -> tuple[Callable[[Any], Any], list[tuple[int, Any]]]:
+    """A function that gets the row's public cells, and the places of those that need showing."""
+    fields = public_fields(row)
+    shown = [(index, field.show) for index, field in enumerate(fields) if field.show]
+    return attrgetter(*(field.column for field in fields)), shown
 
 
 def by_name(show: Callable[[int], str]) -> Callable[[str], Item]:

@@ -10,7 +10,7 @@ from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posting
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections import statements
-from kwhbank_projections.fields import item_of
+from kwhbank_projections.fields import values_of
 
 
 class Statement(shapes.Statement):  # type: ignore[misc]
@@ -106,7 +106,7 @@ def heading(account: str, posting: Posting, position: int) -> Heading:
 
 def statement(head: Heading, of: o.Statement) -> Statement:
     row = statements.row_of(head["account"], of.key, head["revision"], of)
-    return Statement(**item_of(row), position=head["position"], causes=head["causes"])
+    return Statement(*values_of(row), head["position"], head["causes"])
 
 
 def payment(head: Heading, of: o.Payment) -> Payment:

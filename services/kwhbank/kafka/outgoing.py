@@ -1,6 +1,8 @@
 """Which notices a page of the log calls for. The same events always give the same ids."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import lru_cache
 from hashlib import sha256
 
 from msgspec import structs
@@ -51,8 +53,8 @@ def _of_posting(logged: Logged, posting: Posting, owed: Owed) -> Iterator[Notice
         else:
             period = notices.Period(**head, start=outcome.start, end=outcome.end)
             yield notice(logged, "statement.withdrawn", subject, period)
-    before, now = owed.get((subject, outcome.key)), _payment(posting)
-    owed[subject, outcome.key] = now
+    key, now = (subject, outcome.key), _payment(posting)
+    before, owed[key] = owed.get(key), now
     if now and now != before:
         kind = "payment.restated" if before else "payment.posted"
         yield notice(logged, kind, subject, notices.payment(head, now))
@@ -69,6 +71,8 @@ def _payment(posting: Posting) -> o.Payment | None:
 
 def _owed_before(log: Log, events: Sequence[Logged]) -> Owed:
     """What was owed before this page, on the outcomes that it revises."""
+    if all(getattr(each.event, "revision", 1) == 1 for each in events):
+        return {}
     first = {
         (each.stream, each.event.outcome.key): each.event
         for each in reversed(events)
@@ -94,6 +98,11 @@ def _owed_before(log: Log, events: Sequence[Logged]) -> Owed:
     return owed
 
 
+@lru_cache(maxsize=16)  # a whole batch of events has one time
+def _digits(time: datetime) -> str:
+    return f"{time:%Y%m%d%H%M%S%f}"
+
+
 def notice(
     logged: Logged,
     kind: str,
@@ -104,7 +113,7 @@ def notice(
     """`which` tells apart several notices of one kind that come from one event."""
     # With the time in it, an id is not used again by a ledger that was restored from a backup.
     at = logged.envelope.at
-    identity = f"{logged.stream}\n{logged.version}\n{at:%Y%m%d%H%M%S%f}\n{kind}{which}"
+    identity = f"{logged.stream}\n{logged.version}\n{_digits(at)}\n{kind}{which}"
     return Notice(
         specversion="1.0",
         source=LEDGER_SOURCE,
