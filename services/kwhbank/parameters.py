@@ -31,7 +31,10 @@ MAX_SHOWN = 80  # characters of a wrong name or value
 
 
 class Parsed:
-    """A type of parameter that Litestar has no reader for."""
+    """A type of parameter that Litestar has no reader for.
+
+    Its values are of the subclass, which msgspec cannot encode: convert one before storing it.
+    """
 
     schema: ClassVar[Mapping[str, Any]]  # for the OpenAPI document
     expected: ClassVar[str]  # what a wrong value is told that it must be

@@ -13,10 +13,12 @@ from tests.support.command import Command
 READERS = {"billing", "auditor", "clerk"}
 LISTS = (
     "balances statements payments adjustments allocations reconciliations deadlines exceptions "
-    "journal tariffs capacity"
+    "journal tariffs capacity unbilled bills remittances"
 )
 ROLES = {
     "/v1/messages": {"publisher", "clerk"},
+    "/v1/bill-runs": {"clerk"},  # or a token with both billing and publisher
+    "/v1/pay-runs": {"clerk"},
     "/v1/accounts/{id}/balance": READERS,
     "/v1/accounts/{id}/statements": READERS,
     "/v1/accounts/{id}/payments": READERS,
@@ -32,6 +34,9 @@ def call(api, path, headers, account="A"):
     url = api.base_url.join(path.format(id=account))
     if path == "/v1/messages":
         return api.send(httpx.Request("POST", url, json=[], headers=headers))
+    if path.endswith("-runs"):
+        trial = {"on": "2026-02-01", "dry_run": True}
+        return api.send(httpx.Request("POST", url, params=trial, headers=headers))
     query = {"date": "2025-11-15"} if path.endswith("explain") else {}
     return api.send(httpx.Request("GET", url, params=query, headers=headers))
 

@@ -45,11 +45,17 @@ def test_a_page_needs_its_role(get, name):
 
 
 def test_billing_sees_no_events_and_no_link_that_it_cannot_follow(get):
-    text = get(ADDRESSES["account"], "billing").text
+    text, audited = (get(ADDRESSES["account"], role).text for role in ("billing", "auditor"))
 
     assert "Statements" in text
-    for hidden in ("Timeline", "Restatements", "/console/explain", "/console/history", "alert(1)"):
-        assert hidden not in text
+    for hidden in (
+        "Timeline",
+        "Restatements",
+        "/console/explain",
+        "/console/history",
+        "bank.adjusted",
+    ):
+        assert (hidden in text, hidden in audited) == (False, True), hidden
 
 
 def test_revoking_a_token_ends_its_visit(get, site):

@@ -103,6 +103,8 @@ def _traits(parameter):
         yield "may be repeated"
     if isinstance(parameter.default, str | int) and parameter.default is not False:
         yield f"defaults to {parameter.default}"
+    elif stated := re.search(r"\[default: (\w+)\]", getattr(parameter, "help", None) or ""):
+        yield f"defaults to {stated[1]}"  # applied later, so that a profile can set it
     if parameter.envvar:
         yield f"is read from {parameter.envvar}"
     yield from (f"may be {each}" for each in getattr(parameter.type, "choices", ()))

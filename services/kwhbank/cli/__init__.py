@@ -60,7 +60,15 @@ SECTIONS = {
 }
 COMMANDS = {name: place for section in SECTIONS.values() for name, place in section.items()}
 # These stop when their reader does. Any other command finishes its work, and gives its true status.
-ONLY_PRINT = {*SECTIONS["Report"], "history", "journal", "export"}
+ONLY_PRINT = {
+    *SECTIONS["Report"],
+    "unbilled",
+    "bills",
+    "remittances",
+    "history",
+    "journal",
+    "export",
+}
 
 
 class OutOfReach(click.ClickException):

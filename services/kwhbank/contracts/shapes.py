@@ -18,19 +18,8 @@ DeadlineStatus = deadlines.DeadlineStatus
 ExceptionState = exceptions.ExceptionState
 Cause = journal.Cause
 
-# Each report's shape follows from the struct that defines its row.
-Balance: Any = reports.BALANCES.shape
+# A report's shape follows from the struct that defines its row.
 Statement: Any = reports.STATEMENTS.shape
-Payment: Any = reports.PAYMENTS.shape
-Allocation: Any = reports.ALLOCATIONS.shape
-Reconciliation: Any = reports.RECONCILIATIONS.shape
-Adjustment: Any = reports.ADJUSTMENTS.shape
-Unbilled: Any = reports.UNBILLED.shape
-IssuedLine: Any = reports.BILLS.shape
-Remittance: Any = reports.REMITTANCES.shape
-Deadline: Any = reports.DEADLINES.shape
-OpenException: Any = reports.EXCEPTIONS.shape
-JournalEntry: Any = reports.JOURNAL.shape
 
 
 class Outcome(Struct):
