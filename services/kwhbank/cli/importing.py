@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from kwhbank.cli.import_stops import StopPrinter
 from kwhbank.cli.ingest import files_argument, record, sum_up, total_size
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 @click.option(
     "--cycle-day",
     type=click.IntRange(1, 31),
+    default=1,
     metavar="N",
     help="The day of the month on which periods of interval data start.  [default: 1]",
 )
@@ -111,8 +113,10 @@ def _with_options(choices: Choices, options: dict[str, Any]) -> Choices:
         if set(pair) <= set(options["assume"]):
             raise click.BadParameter(f"choose either {' or '.join(pair)}", param_hint="'--assume'")
     for name, given in options.items():
+        if click.get_current_context().get_parameter_source(name) is ParameterSource.DEFAULT:
+            continue
         option = name.replace("_", "-")
-        values = given if isinstance(given, tuple) else [] if given in (None, False) else [given]
+        values = given if isinstance(given, tuple) else [given]
         try:
             for value in values:
                 choices = choices.with_option(option, str(value))
