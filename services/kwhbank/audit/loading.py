@@ -11,12 +11,12 @@ import msgspec
 from kwhbank import text
 from kwhbank.audit import chain, streams
 from kwhbank.audit.export_format import FORMAT, MAX_LINE_BYTES, Exported, Header, Marked, Trailer
-from kwhbank.audit.scratch import scratch
 from kwhbank.audit.verdict import Fault, shown
 from kwhbank.contracts.cloud_events import printable
 from kwhbank.errors import Refused
 from kwhbank.store import codec
 from kwhbank.store.schema import EVENTS
+from kwhbank.store.scratch import scratch
 from kwhbank_domain.events import relevant_until
 from kwhbank_domain.facts import kind_of
 from kwhbank_domain.tariff.reference import KINDS

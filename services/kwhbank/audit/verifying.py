@@ -7,7 +7,6 @@ from io import BufferedIOBase
 from kwhbank.audit import chain, forwarded_messages, loading, read_tables, streams
 from kwhbank.audit.exporting import followers_of
 from kwhbank.audit.reconciliations import Reconciliations
-from kwhbank.audit.scratch import scratch
 from kwhbank.audit.seals import Seal
 from kwhbank.audit.settling import Settler
 from kwhbank.audit.stored_state import Snapshots
@@ -17,6 +16,7 @@ from kwhbank.errors import Refused
 from kwhbank.followers import PROPAGATION
 from kwhbank.ledger import Ledger
 from kwhbank.store.schema import PROJECTIONS
+from kwhbank.store.scratch import scratch
 from kwhbank_domain.tariff.reference import KINDS
 from kwhbank_projections.sql import Session
 from kwhbank_projections.tables import TABLES
