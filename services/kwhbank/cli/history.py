@@ -29,8 +29,8 @@ from kwhbank_projections.fields import Item
 def history(account: str, as_of: date | None, known_at: KnownAt | None, form: str) -> None:
     """Every event of an account, oldest first.
 
-    Messages are shown as they were recorded, and what followed from them is marked ">". For
-    another subject, give facility/ID, rate/ID, price/SERIES or tariff/ID in place of ACCOUNT.
+    Each message is shown with its time, and whether it stands. What followed from it is marked
+    ">". For another subject, give facility/ID, rate/ID, price/SERIES or tariff/ID in place of ACCOUNT.
     """
     from kwhbank.explain.history import FIELDS, history
 
@@ -40,6 +40,14 @@ def history(account: str, as_of: date | None, known_at: KnownAt | None, form: st
         write_lines(_lines(items))
     else:
         show(items, form, FIELDS, Layout({}))
+
+
+def _about(message: Item) -> str:
+    winner = message["beaten_by"]
+    status = f"BEATEN by {winner['id']} from {winner['source']}" if winner else message["status"]
+    status = status.upper() if status in ("held", "retracted") else status
+    which = f"{message['type']} {message['id']} from {message['source']}"
+    return f"({which}, time {message['time']}: {status})"
 
 
 def _lines(items: Iterable[Item]) -> Iterator[str]:
@@ -59,7 +67,7 @@ def _lines(items: Iterable[Item]) -> Iterator[str]:
         first, *rest = wrapped(item["summary"], indent, room)
         yield from (lead + first.lstrip(), *rest)
         if item["source"]:
-            yield from wrapped(f"({item['type']} {item['id']} from {item['source']})", indent, room)
+            yield from wrapped(_about(item), indent, room)
         elif causes != (causes := item["causes"]):
             for line in filter(None, (rules_cause((e["source"], e["id"])) for e in causes)):
                 yield from wrapped(f"({line})", indent, room)

@@ -2,8 +2,9 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
@@ -11,11 +12,13 @@ from typing import cast
 import click
 
 from kwhbank import text
-from kwhbank.cli.options import database_option, note, open_ledger, sender
+from kwhbank.cli.options import database_option, note, sender
+from kwhbank.cli.preview import ledger_for, preview_options, show_preview
 from kwhbank.cli.progress import Report, progress
 from kwhbank.contracts.cloud_events import MAX_BYTES, Submission, decode
 from kwhbank.ledger import Ledger, ingestion
 from kwhbank.ledger.batch import Result
+from kwhbank.ledger.preview import preview as preview_of
 
 REJECTIONS_SHOWN = 100  # and as many remarks on recorded messages, and on duplicates
 files_argument = click.argument(
@@ -29,17 +32,28 @@ files_argument = click.argument(
 
 @click.command()
 @files_argument
+@preview_options
 @database_option
-def ingest(files: tuple[str, ...]) -> None:
+def ingest(files: tuple[str, ...], preview: bool, form: str | None) -> None:
     """Record messages from JSON Lines files.
 
     FILE may be - for standard input. A bad line is rejected with its cause, and the rest are
     kept. Running it again is safe, and finishes a job that was interrupted.
     """
-    ledger = open_ledger()
-    with progress("Recording", total_size(files)) as report:
-        tally = record(ledger, (decode(line, place) for place, line in lines_of(files, report)))
-    sum_up(tally)
+    ledger = ledger_for(preview, form)
+    with progress("Previewing" if preview else "Recording", total_size(files)) as report:
+        submissions = (decode(line, place) for place, line in lines_of(files, report))
+        show_result = record_or_preview(ledger, submissions, preview, form)
+    show_result()
+
+
+def record_or_preview(
+    ledger: Ledger, submissions: Iterable[Submission], preview: bool, form: str | None
+) -> Callable[[], None]:
+    """Returns a function that prints the result, to call once any progress bar is gone."""
+    if preview:
+        return partial(show_preview, preview_of(ledger, submissions), form)
+    return partial(sum_up, record(ledger, submissions))
 
 
 def total_size(files: Sequence[str]) -> int | None:

@@ -3,26 +3,32 @@
 import click
 
 from kwhbank.audit.verdict import counted
-from kwhbank.cli.options import Name, database_option, open_ledger, sender
+from kwhbank.cli.options import Name, database_option, sender
+from kwhbank.cli.preview import ledger_for, preview_options, show_preview
 from kwhbank.errors import Refused
 from kwhbank.ledger import resettling
+from kwhbank.ledger.preview import preview_refreshes
 from kwhbank.ledger.subjects import subject_named
 from kwhbank_domain.facts import kind_of
 
 
 @click.command()
 @click.argument("account", required=False, type=Name())
+@preview_options
 @database_option
-def resettle(account: str | None) -> None:
+def resettle(account: str | None, preview: bool, form: str | None) -> None:
     """Settle older books again under today's rules.
 
     After an upgrade that corrects a rule, this appends the differences, with their cause. For one
     facility, give facility/ID in place of ACCOUNT. Running it again is safe.
     """
-    ledger = open_ledger(create=False)
+    ledger = ledger_for(preview, form, create=False)
     subject = subject_named(ledger, account) if account else None
     if subject and kind_of(subject) not in resettling.KINDS:
         raise Refused(f"{subject} is not an account or a facility")
+    if preview:
+        show_preview(preview_refreshes(ledger, resettling.refreshes(ledger, subject)), form)
+        return
     differed = resettling.resettle(ledger, sender(), subject)
     if not differed.total():
         click.echo("Today's rules change nothing.")

@@ -1,6 +1,6 @@
 """A subject's events, oldest first, each with a line that says what it means."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 from kwhbank.contracts.cloud_events import cloud_event
@@ -10,23 +10,27 @@ from kwhbank.ledger import Ledger
 from kwhbank.ledger.queries import NOW, When, known
 from kwhbank.store import codec
 from kwhbank.store.codec import Logged
-from kwhbank_domain.events import Event, Posting, Recorded
+from kwhbank_domain.events import Event, Posted, Posting, Recorded
+from kwhbank_domain.facts import Ref
+from kwhbank_domain.messages.statuses import Status, statuses
+from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections.fields import Item
 
 FIELDS = [
     *("position", "version", "at", "by", "action", "type", "revision", "summary"),
-    *("source", "id", "time", "data", "causes", "kwh", "usd"),
+    *("source", "id", "time", "data", "causes", "kwh", "usd", "status", "beaten_by"),
 ]
 CHUNK = 500
 _DATES = ("paid_on", "issued_on", "elected_on", "on", "end", "cutoff", "start")
 
 
 def history(ledger: Ledger, subject: str, when: When = NOW, after: int = 0) -> Iterator[Item]:
-    """Every event of a subject such as `account/A-1`, beyond version `after`, in flat memory."""
+    """Every event of a subject such as `account/A-1`, beyond version `after`."""
+    standing = _statuses(ledger, subject, when)
     for each in _events(ledger, subject, when, after):
         if each.version > after and within(each.event, when.as_of):
-            yield item_of(each)
+            yield item_of(each, standing)
 
 
 def within(event: Event, as_of: date | None) -> bool:
@@ -39,7 +43,7 @@ def within(event: Event, as_of: date | None) -> bool:
     return bool(next(days, as_of) <= as_of)
 
 
-def item_of(logged: Logged) -> Item:
+def item_of(logged: Logged, standing: Mapping[Ref, Status] | None = None) -> Item:
     event = logged.event
     item: Item = dict.fromkeys(FIELDS) | {
         "position": logged.position,
@@ -52,15 +56,33 @@ def item_of(logged: Logged) -> Item:
     if isinstance(event, Recorded):
         sent = cloud_event(event.message)
         item |= {name: sent[name] for name in ("type", "source", "id", "time", "data")}
+        if standing and (status := standing.get(event.message.ref)):
+            winner = status.by if status.state == "beaten" else None
+            item |= {"status": status.state, "beaten_by": winner and _named(winner)}
     elif isinstance(event, Posting):
         item |= {
             "type": event.outcome.__struct_config__.tag,
             "revision": event.revision,
-            "causes": [{"source": source, "id": id} for source, id in event.causes],
+            "causes": list(map(_named, event.causes)),
             "kwh": {book: kwh_text(wh) for book, wh in event.entry.wh.items()},
             "usd": {book: usd_text(cents) for book, cents in event.entry.cents.items()},
         }
     return item
+
+
+def _named(ref: Ref) -> Item:
+    return {"source": ref[0], "id": ref[1]}
+
+
+def _statuses(ledger: Ledger, subject: str, when: When) -> dict[Ref, Status]:
+    """Where each message stood at a time. It keeps the messages in memory, but no postings."""
+    messages, held = [], {}
+    for event in (each.event for each in _events(ledger, subject, when, 0)):
+        if isinstance(event, Recorded):
+            messages.append(event.message)
+        elif isinstance(event, Posting) and isinstance(hold := event.outcome, Hold):
+            held[hold.key] = hold.ref if isinstance(event, Posted) else None
+    return statuses(messages, set(filter(None, held.values())))
 
 
 def _events(ledger: Ledger, subject: str, when: When, after: int) -> Iterator[Logged]:

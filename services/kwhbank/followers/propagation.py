@@ -7,6 +7,7 @@ has every subject that uses it settled again.
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import NamedTuple, Protocol
 
 from msgspec import Struct
@@ -31,6 +32,8 @@ PAGE = 20_000  # most events are not for this follower, and are not fetched
 FORWARDED_AT_ONCE = 1000  # messages
 REFRESHED_AT_ONCE = 400  # accounts, each of which may have years of periods restated
 BY = "propagation"
+
+Users = Callable[[str, int], list[tuple[str, list[str]]]]  # pages, as from `snapshots.users`
 
 
 class Refresh(Struct, frozen=True):
@@ -88,10 +91,10 @@ def propagate_next(ledger: Writer, progress: Callable[[], None] = lambda: None) 
     # Earlier batches leave the follower where it is, and only check that the page is still due.
     unfinished, wrote = replace(page.advance, stop=page.advance.start), 0
     try:
-        for refresh in _refreshes(ledger.log, page.events):
+        for refresh in refreshes(page.events, partial(_stored_users, ledger.log)):
             wrote = ledger.record([], BY, refresh=refresh, advance=unfinished).position
             progress()
-        batches = _forwarded(page.events) or [[]]
+        batches = forwarded(page.events) or [[]]
         for batch in batches:
             advance = page.advance if batch is batches[-1] else unfinished
             receipt = ledger.record(batch, BY, advance=advance)
@@ -102,7 +105,7 @@ def propagate_next(ledger: Writer, progress: Callable[[], None] = lambda: None) 
     return Step(page.advance.stop, wrote)
 
 
-def _forwarded(events: Sequence[Logged]) -> list[list[Received]]:
+def forwarded(events: Sequence[Logged]) -> list[list[Received]]:
     """Batches of the messages that these events send to other subjects."""
     found = (forwarded_message(e.stream, e.event) for e in events if isinstance(e.event, Posting))
     messages = sorted(filter(None, found), key=lambda message: message.subject)
@@ -112,7 +115,12 @@ def _forwarded(events: Sequence[Logged]) -> list[list[Received]]:
     ]
 
 
-def _refreshes(log: Log, events: Sequence[Logged]) -> Iterator[dict[str, Refresh]]:
+def _stored_users(log: Log, after: str, size: int) -> list[tuple[str, list[str]]]:
+    with log.database.session() as session:
+        return snapshots.users(session, after, size)
+
+
+def refreshes(events: Sequence[Logged], users_after: Users) -> Iterator[dict[str, Refresh]]:
     """Batches of the subjects that use the reference data which these events changed."""
     changed: dict[str, list[Refresh]] = {}
     for each in events:
@@ -120,11 +128,7 @@ def _refreshes(log: Log, events: Sequence[Logged]) -> Iterator[dict[str, Refresh
             changed.setdefault(each.stream, []).append(Refresh(since, each.event.causes))
     merged = {subject: _merged(changes) for subject, changes in changed.items()}
     after = ""
-    while merged:
-        with log.database.session() as session:
-            users = snapshots.users(session, after, REFRESHED_AT_ONCE)
-        if not users:
-            return
+    while merged and (users := users_after(after, REFRESHED_AT_ONCE)):
         affected = {name: [merged[each] for each in uses if each in merged] for name, uses in users}
         if batch := {name: _merged(changes) for name, changes in affected.items() if changes}:
             yield batch

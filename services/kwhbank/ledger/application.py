@@ -164,7 +164,7 @@ class Ledger(Application[str]):
         """Tariffs, rates and prices, with the built-in tariffs that the first write will record."""
         with self.database.session() as session:
             batch = Batch(self.log, session, self.edition(session), "")
-            if missing := self._missing_tariffs(batch.edition):
+            if missing := self.missing_tariffs(batch.edition):
                 batch.run(missing, {})
         return batch.edition.reference
 
@@ -200,7 +200,7 @@ class Ledger(Application[str]):
         refresh: Mapping[str, Refresh],
     ) -> Decision:
         edition = self.edition(session)
-        tariffs = self._missing_tariffs(edition)
+        tariffs = self.missing_tariffs(edition)
         batch = Batch(self.log, session, edition, by)
         doubts = restores.doubts(self.log, session, submissions)
         results = batch.run([*tariffs, *submissions, *doubts], refresh)
@@ -234,7 +234,7 @@ class Ledger(Application[str]):
                 self._edition = edition
         return edition
 
-    def _missing_tariffs(self, edition: Edition) -> list[Received]:
+    def missing_tariffs(self, edition: Edition) -> list[Received]:
         """A ledger keeps the tariffs that it has: an upgrade cannot change its past."""
         if self._built_in is None:
             self._built_in = list(tariff_files.built_in())
