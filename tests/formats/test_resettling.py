@@ -90,8 +90,12 @@ def test_resettling_a_facility_reaches_its_accounts_and_explains_itself(older):
     )
 
 
-def test_resettling_twice_appends_nothing_more(older):
+def test_resettling_does_what_its_preview_lists_and_no_more_a_second_time(older):
     kwhbank = older(HELD_METER)
+    changes = kwhbank.rows("resettle", "--preview")
+    assert [(each["before_usd"], each["after_usd"]) for each in changes] == [("10.00", "15.00")] * 3
+    assert due(kwhbank)[-1] == "10.00"
+
     kwhbank("resettle", "A")
     assert due(kwhbank)[-4:] == ["10.00", "15.00", "15.00", "15.00"]
     events = kwhbank.rows("history", "A")

@@ -134,7 +134,9 @@ def test_writers_go_on_during_a_preview_which_keeps_its_own_moment(ledger, locat
             feed(other, read("2025-02", 100))
         yield from submissions([rate(usd_per_kwh="0.20")])
 
-    assert [each.item for each in preview(ledger, interrupted()).changes] == ["statement/2025-02-01"]
+    assert [each.item for each in preview(ledger, interrupted()).changes] == [
+        "statement/2025-02-01"
+    ]
     assert len(report(ledger, "statements")) == 2
 
 
@@ -153,11 +155,22 @@ def year(kwhbank):
 def test_the_table_shows_what_an_election_would_do_and_ends_with_totals(year):
     shown = year("ingest", "-", "--preview", input=lines(elected("rollover", "2025-12-10"))).stdout
 
-    assert shown == (
-        "                          Before  After  Before  After\n"
-        "Item                         kWh    kWh     USD    USD\n"
-        "---------------------  ---------  -----  ------  -----\n"
-    )
+    assert [" ".join(line.split()) for line in shown.splitlines()[3:]] == [
+        "account A",
+        "statement/2026-02-01 400.000 0.000 40.00 0.00",
+        "closing bank 0.000 -> 600.000 kWh",
+        "A:year_end:2026-01-01 1000.000 0.000 30.00 0.00",
+        "withdrawn",
+        "",
+        "Total of 1 statement:",
+        "400.000 -> 0.000 kWh",
+        "40.00 -> 0.00 USD due (-40.00)",
+        "Total of 1 payment:",
+        "1000.000 -> 0.000 kWh",
+        "30.00 -> 0.00 USD owed (-30.00)",
+        "",
+        "Preview: nothing was stored. It would be 1 recorded, 0 held, 0 duplicate, 0 rejected.",
+    ]
     assert year.rows("payments")[0]["usd"] == "30.00"
 
 
@@ -170,7 +183,14 @@ def test_json_and_csv_have_only_the_changes_on_standard_output(year):
     [change], [row] = json.loads(result.stdout), csv.DictReader(io.StringIO(sheet))
     expected = ["A", "A:year_end:2026-01-01", "30.00", "50.00", "1000.000", "1000.000"]
     assert list(change.values())[:6] == list(row.values())[:6] == expected
-    assert list(row)[:6] == ["account", "item", "before_usd", "after_usd", "before_kwh", "after_kwh"]
+    assert list(row)[:6] == [
+        "account",
+        "item",
+        "before_usd",
+        "after_usd",
+        "before_kwh",
+        "after_kwh",
+    ]
     assert "Would be rejected (1):\n  standard input, line 3 (not_json)" in result.stderr
     assert "Would be held (1)" in result.stderr
     assert year.rows("exceptions") == []
@@ -187,7 +207,9 @@ def test_a_preview_names_a_message_that_would_be_superseded(year):
 def test_a_preview_does_not_make_a_ledger(location):
     sent = lines(rate(), opened(), read("2025-01", 100))
 
-    [change] = json.loads(Command(location)("ingest", "-", "--preview", "--format", "json", input=sent).stdout)
+    [change] = json.loads(
+        Command(location)("ingest", "-", "--preview", "--format", "json", input=sent).stdout
+    )
 
     assert (change["before_usd"], change["after_usd"]) == ("0.00", "10.00")
     assert not store.holds_ledger(location)

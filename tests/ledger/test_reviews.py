@@ -22,7 +22,7 @@ def start(kwhbank):
     """January and February stand, and a read with a mistyped start is held."""
     kwhbank.ingest(
         rate(),
-        opened(system={"kw": "5"}),
+        opened(),
         named("jan", read("2025-01", 100)),
         named("feb", read("2025-02", 200)),
         named("typo", read(("2025-01-01", "2025-04-01"), 50)),
@@ -109,14 +109,14 @@ def test_an_approval_can_be_retracted_and_given_again(held):
     assert due(held) == ["5.00"]
 
 
-def test_approving_clears_a_warning_and_changes_no_figure(held):
-    held.ingest(named("huge", read("2025-03", 0, 90_000)))
+def test_approving_clears_a_warning_and_changes_no_figure(kwhbank):
+    kwhbank.ingest(rate(), opened(system={"kw": "5"}), named("huge", read("2025-01", 0, 90_000)))
 
-    said = held("approve", "huge", *WHY).stdout
+    said = kwhbank("approve", "huge", *WHY).stdout
 
     assert "No statement or payment changes." in said
     assert "(implausible_read)" in said
-    assert [each for each in held.rows("exceptions") if each["id"] == "huge"] == []
+    assert kwhbank.rows("exceptions") == []
 
 
 def test_approving_clears_a_warning_that_only_the_reports_can_see(kwhbank):

@@ -18,11 +18,14 @@ from kwhbank.contracts.shapes import Outcome, Receipt
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.ledger import Ledger, ingestion, permissions
 from kwhbank.ledger.batch import Result
-from kwhbank.ledger.tokens import SENDERS, Caller
+from kwhbank.ledger.preview import preview
+from kwhbank.ledger.tokens import READERS, SENDERS, Caller
 from kwhbank.parameters import AnyRequest, about
 from kwhbank.store.schema import PROJECTIONS, counter
+from kwhbank_projections.fields import item_of
 
 WAIT_SECONDS = 30
+MAX_CHANGES = 10_000
 EXAMPLE = {
     "specversion": "1.0",
     "source": "mdm",
@@ -38,7 +41,7 @@ EXAMPLE = {
         "received_kwh": "740",
     },
 }
-DryRun = Annotated[bool, about("Give the outcomes, and store nothing.")]
+DryRun = Annotated[bool, about("Give the outcomes and the changes, and store nothing.")]
 Wait = Annotated[bool, about("Answer once the reports show the messages and all that follows.")]
 
 logger = logging.getLogger(__name__)
@@ -96,7 +99,15 @@ def _allowed(ledger: Ledger, request: AnyRequest, body: IO[bytes]) -> list[Submi
 def _try_out(ledger: Ledger, submissions: Sequence[Submission], caller: Caller) -> Receipt:
     """As one batch, so that each message is judged with the others in place."""
     tried = ledger.record(submissions, caller.sender, dry_run=True)
-    return Receipt(list(map(_outcome, tried.results)), tried.position, False, dry_run=True)
+    receipt = Receipt(list(map(_outcome, tried.results)), tried.position, False, dry_run=True)
+    if caller.limits and not caller.may(*READERS):
+        return receipt  # a token that is limited to sending learns no customer's figures
+    changes = preview(ledger, submissions).changes
+    return structs.replace(
+        receipt,
+        changes=[item_of(each) for each in changes[:MAX_CHANGES]],
+        changes_left_out=max(0, len(changes) - MAX_CHANGES),
+    )
 
 
 def _record(

@@ -17,6 +17,8 @@ SECTIONS = {
     "Record": {
         "ingest": "ingest:ingest",
         "import": "importing:import_files",
+        "approve": "reviews:approve",
+        "retract": "reviews:retract",
         "close": "close:close",
     },
     "Bill and pay": {
@@ -54,6 +56,7 @@ SECTIONS = {
         "topics": "kafka:topics",
         "publish": "kafka:publish",
         "rebuild": "rebuild:rebuild",
+        "resettle": "resettle:resettle",
         "restore": "audit:restore",
         "demo": "demo:demo",
     },

@@ -30,7 +30,7 @@ def history(account: str, as_of: date | None, known_at: KnownAt | None, form: st
     """Every event of an account, oldest first.
 
     Each message is shown with its time, and whether it stands. What followed from it is marked
-    ">". For another subject, give facility/ID, rate/ID, price/SERIES or tariff/ID in place of ACCOUNT.
+    ">". For another subject, give facility/ID, rate/ID, price/SERIES or tariff/ID as ACCOUNT.
     """
     from kwhbank.explain.history import FIELDS, history
 

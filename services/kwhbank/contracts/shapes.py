@@ -21,6 +21,8 @@ Cause = journal.Cause
 # A report's shape follows from the struct that defines its row.
 Statement: Any = reports.STATEMENTS.shape
 
+Change: Any = shape_of(changes.Change)
+
 
 class Outcome(Struct):
     """What became of one message. `code` and `detail` say why it is held or rejected."""
@@ -35,12 +37,15 @@ class Outcome(Struct):
 
 class Receipt(Struct):
     """An outcome for each message, in the order sent, and a log position that includes them all.
-    `reflected` says whether the reports show them already."""
+    `reflected` says whether the reports show them already. A dry run has the `changes` that they
+    would make, and counts any beyond the first 10,000 in `changes_left_out`."""
 
     results: list[Outcome]
     position: int
     reflected: bool
     dry_run: bool
+    changes: list[Change] | None = None
+    changes_left_out: int = 0
 
 
 class Problem(Struct):
@@ -58,8 +63,9 @@ class Health(Struct):
 
 
 class Event(Struct):
-    """A message that was recorded, with `source` to `data`, or an outcome that followed, with
-    `revision`, `causes` and its journal entry. `by` is who sent the batch that made it."""
+    """A message that was recorded, with `source` to `data` and its `status`, or an outcome that
+    followed, with `revision`, `causes` and its journal entry.
+    `by` is who sent the batch that made it."""
 
     position: int
     version: int
@@ -76,6 +82,8 @@ class Event(Struct):
     causes: list[Cause] | None
     kwh: dict[str, Kwh] | None
     usd: dict[str, Usd] | None
+    status: Literal["stands", "held", "retracted", "beaten"] | None
+    beaten_by: Cause | None
 
 
 class TariffVersion(Struct):
