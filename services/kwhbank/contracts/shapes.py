@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from kwhbank_projections import balances, deadlines, exceptions, journal, payments, reports
+from kwhbank_projections import balances, changes, deadlines, exceptions, journal, payments, reports
 from kwhbank_projections.fields import Kwh as Kwh
 from kwhbank_projections.fields import Number as Number
 from kwhbank_projections.fields import Usd as Usd
+from kwhbank_projections.fields import shape_of
 
 Moment = Annotated[datetime, Meta(tz=True)]
 AccountStatus = balances.AccountStatus
