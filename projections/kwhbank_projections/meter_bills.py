@@ -1,11 +1,14 @@
 """A statement's `meters`: stored as the domain's JSON, and shown in kWh and USD."""
 
+from datetime import date
 from typing import Any
 
 from msgspec import Struct, json, to_builtins
 
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.tariff.rates import Line
+from kwhbank_domain.tariff import fixed_charges as fixed
+from kwhbank_domain.tariff import rate_parts
+from kwhbank_domain.tariff.energy_charges import Line
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections.fields import Kwh, Number, Usd
 
@@ -29,6 +32,30 @@ class ChargeLine(Struct):
     kwh: Kwh
     usd_per_kwh: Number
     usd: Usd
+    part: int | None  # its index in the meter's parts
+
+
+class RatePart(Struct):
+    """Days on one version and season of a rate. They bear days / of_days of a month's charges."""
+
+    rate_schedule: str
+    version: date
+    season: str | None
+    start: date
+    days: int
+    of_days: int
+
+
+class FixedCharge(Struct):
+    """A customer, demand or minimum charge: the price, times any kW, times days / of_days."""
+
+    kind: fixed.Kind
+    period: str | None
+    price_usd: Number
+    kw: Number | None
+    days: int
+    of_days: int
+    usd: Usd
 
 
 class MeterBill(Struct):
@@ -47,6 +74,8 @@ class MeterBill(Struct):
     minimum_top_up_usd: Usd | None
     time_of_use: dict[str, PeriodFlow]
     lines: list[ChargeLine]
+    parts: list[RatePart]  # this and the next are empty for a whole period on monthly prices
+    fixed_charges: list[FixedCharge]
 
 
 def show_meters(stored: str) -> Any:
@@ -66,11 +95,13 @@ def _meter_bill(meter: o.MeterBill) -> MeterBill:
         billed_kwh=kwh_text(meter.billed_wh),
         energy_usd=priced(meter.energy_cents),
         offset_usd=priced(meter.offset_cents),
-        customer_usd=priced(meter.rate.customer_cents if meter.rate else 0),
+        customer_usd=priced(meter.customer_cents),
         demand_usd=priced(meter.demand_cents),
         minimum_top_up_usd=priced(meter.top_up_cents),
         time_of_use={flow.period: _period_flow(flow) for flow in meter.time_of_use},
-        lines=[_charge_line(line) for line in meter.lines],
+        lines=[_charge_line(line, bool(meter.parts)) for line in meter.lines],
+        parts=[_rate_part(part) for part in meter.parts],
+        fixed_charges=[_fixed_charge(charge) for charge in meter.fixed_charges],
     )
 
 
@@ -82,7 +113,7 @@ def _period_flow(flow: o.TimedFlow) -> PeriodFlow:
     )
 
 
-def _charge_line(line: Line) -> ChargeLine:
+def _charge_line(line: Line, in_parts: bool) -> ChargeLine:
     return ChargeLine(
         component=line.component,
         period=line.period or None,
@@ -90,4 +121,22 @@ def _charge_line(line: Line) -> ChargeLine:
         kwh=kwh_text(line.wh),
         usd_per_kwh=f"{line.usd_per_kwh:f}",
         usd=usd_text(line.cents),
+        part=line.part if in_parts and not line.up_to_zero else None,
+    )
+
+
+def _rate_part(part: rate_parts.RatePart) -> RatePart:
+    rate = part.rate
+    return RatePart(rate.schedule, rate.start, rate.season, part.start, part.days, part.of_days)
+
+
+def _fixed_charge(charge: fixed.FixedCharge) -> FixedCharge:
+    return FixedCharge(
+        kind=charge.kind,
+        period=charge.period or None,
+        price_usd=f"{charge.usd:f}",
+        kw=None if charge.kw is None else f"{charge.kw:f}",
+        days=charge.days,
+        of_days=charge.of_days or 1,
+        usd=usd_text(charge.cents),
     )

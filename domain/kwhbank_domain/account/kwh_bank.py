@@ -8,6 +8,7 @@ from kwhbank_domain.account.adjustments import adjustments_to, cut_off_adjustmen
 from kwhbank_domain.account.allocations import allocations_to, waiting_allocations
 from kwhbank_domain.account.held_reads import naming_terms
 from kwhbank_domain.account.idle_terms import idle_terms
+from kwhbank_domain.account.missing_demand import missing_demand
 from kwhbank_domain.account.periods import line_up
 from kwhbank_domain.account.read_warnings import read_warnings
 from kwhbank_domain.account.settlement.sequence import Settlement
@@ -54,6 +55,7 @@ class KwhBank(Aggregate, frozen=True):
             *unmet_requests(standing, books, terms),
             *(self._explained(unfit, standing, settlement) if unfit else ()),
             *read_warnings(standing, terms),
+            *missing_demand(standing, terms.points, reference),
             *idle_terms(standing, terms),
             *(cut_off_adjustments(settlement.steps) if adjusted else ()),
         ]

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from kwhbank_domain.facts.accounts import Waiver
 from kwhbank_domain.facts.base import Data, Matter, Part, Term
+from kwhbank_domain.units import DAY
 
 
 class Flow(Part, frozen=True):
@@ -24,6 +25,7 @@ class MeterRead(Data, frozen=True, tag="meter.read"):
     demand_kw: Decimal | None = None
     estimated: bool = False
     time_of_use: dict[str, Flow] | None = None
+    period_demand_kw: dict[str, Decimal] | None = None
 
     @property
     def relevant_until(self) -> date:
@@ -97,7 +99,7 @@ class RateChanged(Term, frozen=True, tag="rate.changed"):
 
     @property
     def affects_from(self) -> date:
-        return self.start
+        return self.start - DAY  # a rate may count a period's closing day in that period
 
     @property
     def competes_on(self) -> Matter:

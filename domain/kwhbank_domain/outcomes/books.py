@@ -19,6 +19,8 @@ class Books(Value, frozen=True):
     surplus_wh: int = 0  # since the last cutoff
     forfeited_wh: int = 0
     awaiting: tuple[str, ...] = ()  # why the credit is unknown
+    # The last period's, by time of use. Kept where they weight the price that the tariff pays.
+    last_delivered_wh: dict[str, int] | None = None
 
 
 class Quote(Value, frozen=True):

@@ -4,14 +4,32 @@ from datetime import date
 from decimal import Decimal
 
 from kwhbank_domain.facts import Ref
+from kwhbank_domain.facts.rates import Hours, Prorate
 from kwhbank_domain.outcomes.base import Keyed
 from kwhbank_domain.tariff.rates import Rate
 from kwhbank_domain.tariff.rules import Tariff
+from kwhbank_domain.tariff.seasons import SeasonRate
 
 
 class RateVersion(Keyed, frozen=True, tag="rate"):
+    """One version of a rate schedule. `rate` has its prices outside the seasons."""
+
     ref: Ref
     rate: Rate
+    seasons: tuple[SeasonRate, ...] = ()
+    prorate: Prorate | None = None
+    hours: Hours | None = None
+    demand_hours: Hours | None = None
+
+    def on(self, day: date) -> Rate:
+        for season in self.seasons:
+            if season.covers(day):
+                return season.rate
+        return self.rate
+
+    @property
+    def rates(self) -> list[Rate]:
+        return [self.rate, *(season.rate for season in self.seasons)]
 
     @property
     def key(self) -> str:

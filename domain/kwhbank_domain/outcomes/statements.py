@@ -6,7 +6,10 @@ from decimal import Decimal
 from kwhbank_domain.facts import Ref
 from kwhbank_domain.outcomes.base import Keyed
 from kwhbank_domain.outcomes.books import Books, Payment, Quote
-from kwhbank_domain.tariff.rates import Line, Rate
+from kwhbank_domain.tariff.energy_charges import Line
+from kwhbank_domain.tariff.fixed_charges import FixedCharge, total_cents
+from kwhbank_domain.tariff.rate_parts import RatePart
+from kwhbank_domain.tariff.rates import Rate
 from kwhbank_domain.units import Value
 
 
@@ -15,6 +18,7 @@ class TimedFlow(Value, frozen=True):
     delivered_wh: int
     received_wh: int
     billed_wh: int
+    net_wh: int | None = None  # what generation is charged on, where the periods share one bank
 
 
 class MeterBill(Value, frozen=True):
@@ -36,12 +40,25 @@ class MeterBill(Value, frozen=True):
     produced_wh: int | None = None
     estimated: bool = False
     time_of_use: tuple[TimedFlow, ...] = ()
+    # Kept where the period is prorated, or `rate` alone does not say what was charged.
+    parts: tuple[RatePart, ...] = ()
+    fixed_charges: tuple[FixedCharge, ...] = ()
+
+    @property
+    def customer_cents(self) -> int:
+        if self.parts:
+            return total_cents(self.fixed_charges, "customer")
+        return self.rate.customer_cents if self.rate else 0
+
+    @property
+    def minimum_cents(self) -> int:
+        if self.parts:
+            return total_cents(self.fixed_charges, "minimum")
+        return self.rate.minimum_cents if self.rate else 0
 
     @property
     def fixed_cents(self) -> int:
-        return (
-            (self.rate.customer_cents if self.rate else 0) + self.demand_cents + self.top_up_cents
-        )
+        return self.customer_cents + self.demand_cents + self.top_up_cents
 
 
 class Allocation(Value, frozen=True):

@@ -8,6 +8,7 @@ from kwhbank_domain.messages.holds import no_effect
 from kwhbank_domain.outcomes import Capacity, Outcome, RateVersion, TariffVersion, YearPrice
 from kwhbank_domain.tariff.rates import rate_from
 from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.tariff.seasons import seasons_from
 from kwhbank_domain.units import plain
 
 
@@ -28,7 +29,11 @@ class Publications(Aggregate, frozen=True):
     def _version(self, message: f.Message) -> Outcome:
         match fact := message.data:
             case f.RatePublished():
-                return RateVersion(message.ref, rate_from(f.name_of(self.subject), fact))
+                name = f.name_of(self.subject)
+                prices = rate_from(name, fact), seasons_from(name, fact)
+                return RateVersion(
+                    message.ref, *prices, fact.prorate, fact.hours, fact.demand_hours
+                )
             case f.PricePublished():
                 return YearPrice(message.ref, fact.year, plain(fact.usd_per_kwh))
             case f.CapacityPublished():

@@ -1,20 +1,23 @@
-"""Retail rate schedules, and the energy charge on them."""
+"""A retail rate schedule's prices, as they stand in one version and season."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
-from msgspec import structs
+from msgspec.structs import replace
 
-from kwhbank_domain.facts import Energy, RatePublished
-from kwhbank_domain.units import Value, apportion, charge, plain, to_cents, to_wh
+from kwhbank_domain.facts.base import ZERO
+from kwhbank_domain.facts.rates import Energy, RatePublished, Season, Tier
+from kwhbank_domain.units import Value, half_up, plain, to_cents, to_wh
 
 Components = dict[str, Decimal]
+Tiers = tuple[tuple[int, Components], ...]  # by the Wh above which each applies
 UNTIMED = ""  # stands for the period of energy that has no time of use
+MEAN_PRICE_DECIMALS = 8
 
 
 class Rate(Value, frozen=True):
-    """One version of a rate schedule. Tiers and periods hold only the components they replace."""
+    """Tiers and periods hold only the components that they replace."""
 
     schedule: str
     start: date
@@ -22,74 +25,98 @@ class Rate(Value, frozen=True):
     customer_cents: int = 0
     demand_usd_per_kw: Decimal = Decimal(0)
     minimum_cents: int = 0
-    tiers: tuple[tuple[int, Components], ...] = ()  # by the Wh above which each applies
+    tiers: Tiers = ()
     time_of_use: dict[str, Components] = {}
+    period_tiers: dict[str, Tiers] = {}  # a period's own, in place of `tiers`
+    tiers_are_daily: bool = False
+    customer_usd_per_day: Decimal | None = None
+    minimum_usd_per_day: Decimal | None = None
+    period_demand_usd_per_kw: dict[str, Decimal] = {}
+    season: str | None = None  # such as "06-01 to 10-01"
 
     def components(self, period: str = UNTIMED) -> Components:
         return self.energy | self.time_of_use.get(period, {})
 
     def usd_per_kwh(self, period: str = UNTIMED) -> Decimal:
-        return sum(self.components(period).values(), Decimal(0))
+        return sum(self.components(period).values(), ZERO)
+
+    @property
+    def demand_periods(self) -> list[str]:
+        """The periods whose demand is charged for. No period stands for demand at any time."""
+        prices = {UNTIMED: self.demand_usd_per_kw} | self.period_demand_usd_per_kw
+        return [period for period, price in prices.items() if price]
+
+    def one_price(self, delivered: Mapping[str, int]) -> Decimal:
+        """The full price of a kWh, before tiers, for a rule that asks for a single rate."""
+        if not self.time_of_use:
+            return self.usd_per_kwh()
+        prices = [self.usd_per_kwh(period) for period in self.time_of_use]
+        return mean_price(prices, [delivered.get(period, 0) for period in self.time_of_use])
+
+    def one_price_of(self, component: str, delivered: Mapping[str, int]) -> Decimal | None:
+        """Likewise for one component, if every period has a price for it."""
+        periods = list(self.time_of_use) or [UNTIMED]
+        found = [self.components(period).get(component) for period in periods]
+        prices = [price for price in found if price is not None]
+        if len(prices) < len(periods):
+            return None
+        return mean_price(prices, [delivered.get(period, 0) for period in periods])
 
 
-class Line(Value, frozen=True):
-    """One energy component's charge on one block of billed energy."""
-
-    component: str
-    wh: int
-    usd_per_kwh: Decimal
-    cents: int
-    period: str = UNTIMED
-    above_wh: int | None = None
+def mean_price(prices: Sequence[Decimal], weights: Sequence[int]) -> Decimal:
+    """The weighted mean, or the plain mean where every weight is zero."""
+    if len(set(prices)) == 1:
+        return prices[0]
+    weights = weights if any(weights) else [1] * len(prices)
+    total = sum((price * weight for price, weight in zip(prices, weights, strict=True)), ZERO)
+    above, below = total.as_integer_ratio()
+    rounded = half_up(above * 10**MEAN_PRICE_DECIMALS, below * sum(weights))
+    return plain(Decimal(rounded).scaleb(-MEAN_PRICE_DECIMALS))
 
 
 def rate_from(schedule: str, published: RatePublished) -> Rate:
-    def components(energy: Energy) -> Components:
-        prices = structs.asdict(energy).items()
-        return {name: plain(price) for name, price in prices if price is not None}
-
-    tiers = sorted(published.tiers, key=lambda tier: tier.above_kwh)
-    periods = published.time_of_use or {}
+    """The prices outside any season."""
+    periods = dict(sorted((published.time_of_use or {}).items()))
+    demand_periods = sorted((published.period_demand_usd_per_kw or {}).items())
     return Rate(
         schedule,
         published.start,
-        components(published.energy),
+        components_of(published.energy),
         to_cents(published.customer_usd),
         plain(published.demand_usd_per_kw),
         to_cents(published.minimum_usd),
-        tuple((to_wh(tier.above_kwh), components(tier.energy)) for tier in tiers),
-        {name: components(periods[name]) for name in sorted(periods)},
+        _tiers(published.tiers),
+        {name: components_of(energy) for name, energy in periods.items()},
+        {name: _tiers(energy.tiers) for name, energy in periods.items() if energy.tiers},
+        any(tier.above_kwh_per_day is not None for tier in all_tiers(published)),
+        plain(published.customer_usd_per_day) or None,
+        plain(published.minimum_usd_per_day) or None,
+        {name: plain(price) for name, price in demand_periods},
     )
 
 
-def energy_lines(rate: Rate, billed: Mapping[str, int]) -> tuple[Line, ...]:
-    """Price Wh by period. Tiers cut the meter's total, and each block spans the periods."""
-    if not rate.tiers:
-        return tuple(
-            [
-                Line(name, wh, price, charge(wh, price), period)
-                for period, wh in billed.items()
-                if wh
-                for name, price in rate.components(period).items()
-            ]
-        )
-    lines = []
-    left = dict(billed)
-    blocks = [(0, {}), *rate.tiers]
-    for index, (above_wh, replaced) in enumerate(blocks, start=1):
-        parts = list(left.values())
-        if index < len(blocks) and sum(parts) > (size := blocks[index][0] - above_wh):
-            parts = apportion(size, parts)
-        for period, wh in zip(billed, parts, strict=True):
-            if wh:
-                left[period] -= wh
-                for name, price in (rate.components(period) | replaced).items():
-                    lines.append(Line(name, wh, price, charge(wh, price), period, above_wh))
-    return tuple(lines)
+def in_season(published: RatePublished, season: Season) -> RatePublished:
+    """A season's `energy` replaces the components that it names. The rest replace the whole."""
+    names = ("tiers", "time_of_use", "demand_usd_per_kw", "period_demand_usd_per_kw")
+    given = {name: value for name in names if (value := getattr(season, name)) is not None}
+    energy = replace(published.energy, **components_of(season.energy or Energy()))
+    return replace(published, energy=energy, seasons=(), **given)
 
 
-def energy_cents(rate: Rate, billed: Mapping[str, int]) -> int:
-    if rate.tiers or rate.time_of_use:
-        return sum(line.cents for line in energy_lines(rate, billed))
-    wh = sum(billed.values())
-    return sum([charge(wh, price) for price in rate.energy.values()])
+def components_of(energy: Energy) -> Components:
+    prices = ((name, getattr(energy, name)) for name in Energy.__struct_fields__)
+    return {name: plain(price) for name, price in prices if price is not None}
+
+
+def all_tiers(published: RatePublished) -> list[Tier]:
+    periods = (published.time_of_use or {}).values()
+    return [*published.tiers, *(tier for energy in periods for tier in energy.tiers)]
+
+
+def threshold_kwh(tier: Tier) -> Decimal:
+    return tier.above_kwh or tier.above_kwh_per_day or ZERO
+
+
+def _tiers(tiers: Sequence[Tier]) -> Tiers:
+    in_order = sorted(tiers, key=threshold_kwh)
+    return tuple((to_wh(threshold_kwh(tier)), components_of(tier.energy)) for tier in in_order)

@@ -7,15 +7,16 @@ from decimal import Decimal
 from kwhbank_domain import facts as f
 from kwhbank_domain.outcomes import Outcome, RateVersion, TariffVersion, YearPrice
 from kwhbank_domain.tariff.rates import Rate
-from kwhbank_domain.units import Value
+from kwhbank_domain.units import DAY, Value
 
 KINDS = ("tariff", "rate", "price")
 
 
 class Reference(Value, frozen=True):
     tariffs: dict[str, list[TariffVersion]] = {}  # versions are listed latest first
-    rates: dict[str, list[Rate]] = {}
+    rates: dict[str, list[RateVersion]] = {}
     prices: dict[tuple[str, int], Decimal] = {}
+    charge_demand: set[str] = set()  # the rate schedules that ever do
 
     def tariff(self, name: str, day: date) -> TariffVersion:
         """The version in force on a day. The first also covers what went before it."""
@@ -25,11 +26,23 @@ class Reference(Value, frozen=True):
                 return version
         return versions[-1]
 
-    def rate(self, schedule: str, day: date) -> Rate | None:
-        for rate in self.rates.get(schedule, ()):
-            if rate.start <= day:
-                return rate
+    def rate_version(self, schedule: str, day: date) -> RateVersion | None:
+        for version in self.rates.get(schedule, ()):
+            if version.rate.start <= day:
+                return version
         return None
+
+    def rate(self, schedule: str, day: date) -> Rate | None:
+        """The prices on a day, in its version and season."""
+        version = self.rate_version(schedule, day)
+        return version.on(day) if version else None
+
+    def next_rate_change(self, schedule: str, day: date) -> date:
+        """The first later day on which a version or a season starts or ends."""
+        starts = [each.rate.start for each in self.rates.get(schedule, ()) if each.rate.start > day]
+        version = self.rate_version(schedule, day)
+        edges = [season.next_edge(day) for season in version.seasons] if version else []
+        return min([*starts, *edges], default=date.max)
 
     def used_by_tariff(self, name: str) -> set[str]:
         """A tariff's own subject, and the prices and rates that any of its versions names."""
@@ -50,7 +63,9 @@ def reference_from(posted: Iterable[tuple[str, Outcome]]) -> Reference:
         if isinstance(outcome, TariffVersion):
             reference.tariffs.setdefault(name, []).append(outcome)
         elif isinstance(outcome, RateVersion):
-            reference.rates.setdefault(name, []).append(outcome.rate)
+            reference.rates.setdefault(name, []).append(outcome)
+            if any(rate.demand_periods for rate in outcome.rates):
+                reference.charge_demand.add(name)
         elif isinstance(outcome, YearPrice):
             reference.prices[name, outcome.year] = outcome.usd_per_kwh
     return reference
@@ -60,7 +75,7 @@ def affects_from(outcome: Outcome) -> date | None:
     """The date from which a change to this outcome can restate an account, if it can."""
     match outcome:
         case RateVersion():
-            return outcome.rate.start
+            return outcome.rate.start - DAY  # a rate may count a period's closing day in it
         case YearPrice():
             return date(outcome.year + 1, 1, 1)
         case TariffVersion():

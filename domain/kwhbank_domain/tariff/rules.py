@@ -25,9 +25,12 @@ class Netting(Rule, frozen=True):
     """What a surplus becomes: banked `kwh`, `money` at its energy rate, or a `sale` at the price.
 
     Under `sale` nothing is netted: all delivered kWh are billed and all received kWh are bought.
+
+    Time-of-use periods are netted `apart`, each with its own bank, or `together` with one.
     """
 
     method: Literal["kwh", "money", "sale"] = "kwh"
+    time_of_use: Literal["apart", "together"] = "apart"
 
 
 class Cap(Rule, frozen=True):

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from kwhbank.explain import words
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.figures import amount_of, energy, money, priced
+from kwhbank.explain.meter_charges import cite_rates, meter_steps
 from kwhbank.explain.model import Figure, Step
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.tariff.rates import Line, Rate
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import DAY, known_sum, kwh_text
 
@@ -15,7 +15,7 @@ from kwhbank_domain.units import DAY, known_sum, kwh_text
 def charges(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> Iterator[Step]:
     statement = found.outcome
     for meter in statement.meters:
-        yield _meter(evidence, meter, found.position)
+        yield from meter_steps(evidence, meter, found.position)
     if delivery := delivery_figures(statement):
         text = "Each credited piece is charged at the rate that its agreement fixed."
         rule = tariff.allocations.delivery if tariff.allocations else None
@@ -25,25 +25,6 @@ def charges(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> It
     if statement.sales or statement.opening_credit_cents != 0:
         yield _credit(evidence, found, tariff)
     yield _due(statement)
-
-
-def meter_figures(meter: o.MeterBill, rate: Rate) -> list[Figure]:
-    """A meter's charge lines, as on a bill."""
-    figures = [
-        priced(_line_label(line, rate), line.wh, line.usd_per_kwh, line.cents)
-        for line in meter.lines
-    ]
-    if rate.customer_cents:
-        figures.append(money("Customer charge", rate.customer_cents))
-    if meter.demand_cents and meter.demand_kw:
-        per_kw = words.dollars(words.price_text(rate.demand_usd_per_kw))
-        working = f"{words.number(meter.demand_kw)} kW x {per_kw}/kW"
-        figures.append(Figure("Demand charge", amount_of(meter.demand_cents), "USD", working))
-    if meter.top_up_cents:
-        charged = meter.energy_cents + rate.customer_cents + meter.demand_cents
-        terms = ("+", rate.minimum_cents, "minimum"), ("-", charged, "charged")
-        figures.append(money("Top-up to the minimum", meter.top_up_cents, *terms))
-    return figures
 
 
 def delivery_figures(statement: o.Statement) -> list[Figure]:
@@ -66,44 +47,6 @@ def sale_figures(statement: o.Statement) -> list[Figure]:
     ]
 
 
-def _meter(evidence: Evidence, meter: o.MeterBill, position: int) -> Step:
-    title, rate = f"Charges on meter {meter.meter}", meter.rate
-    if rate is None:
-        text = f"Rate {meter.schedule} is not published for the period's last day."
-        return Step(title, text, [money("Charges", None, result=True)])
-    text = (
-        f"Priced on rate {meter.schedule}, in the version from {rate.start}. Each line is rounded "
-        "half up to the cent, and kWh credits never reduce a fixed charge."
-    )
-    if rate.tiers:
-        edges = " and ".join(words.kwh(above_wh) for above_wh, _ in rate.tiers)
-        text += f" Tiers price the billed kWh block by block, changing above {edges} kWh."
-    figures = meter_figures(meter, rate)
-    parts = ("+", meter.energy_cents, "energy"), ("+", meter.fixed_cents, "fixed")
-    figures.append(money("Charges", meter.energy_cents + meter.fixed_cents, *parts, result=True))
-    if meter.offset_cents:
-        gross, net = (
-            words.usd(meter.offset_cents + meter.energy_cents),
-            words.usd(meter.energy_cents),
-        )
-        working = f"{gross} for delivered kWh - {net} for billed kWh"
-        label = "Bill credit: the energy charge saved"
-        figures.append(Figure(label, amount_of(meter.offset_cents), "USD", working))
-    return Step(title, text, figures, messages=evidence.cite_rate(rate, position))
-
-
-def _line_label(line: Line, rate: Rate) -> str:
-    parts = [line.component.capitalize(), line.period]
-    if line.above_wh is not None:
-        edges = [0, *(above_wh for above_wh, _ in rate.tiers if above_wh)]
-        tier = edges.index(line.above_wh) + 1
-        if tier == 1 and len(edges) > 1:
-            parts.append(f"tier 1 (first {words.kwh(edges[1])} kWh)")
-        else:
-            parts.append(f"tier {tier} (above {words.kwh(line.above_wh)} kWh)")
-    return ", ".join(filter(None, parts))
-
-
 def _resa(evidence: Evidence, found: Found[o.Statement], resa: o.Surcharge, tariff: Tariff) -> Step:
     statement, percent, cited = found.outcome, f"{words.number(resa.percent)}%", []
     if resa.use_cents is None:
@@ -111,6 +54,10 @@ def _resa(evidence: Evidence, found: Found[o.Statement], resa: o.Surcharge, tari
         volume = f"{words.grouped(kwh_text(resa.wh))} kWh x {words.per_kwh(resa.usd_per_kwh)}"
         figures, working = [], f"{percent} x {volume}"
         schedule = (tariff.resa and tariff.resa.rate_schedule) or statement.meters[0].schedule
+        if statement.meters[0].time_of_use:
+            text += (
+                " Time-of-use prices are weighted by delivered kWh, or equally with none."
+            )
         cited = evidence.cite_schedule(schedule, statement.end - DAY, found.position)
     else:
         text = (
@@ -129,8 +76,7 @@ def _resa(evidence: Evidence, found: Found[o.Statement], resa: o.Surcharge, tari
             energy("Total use", resa.wh, *terms),
             money("Energy charge on it", resa.use_cents),
         ]
-        rates = {meter.schedule: meter.rate for meter in statement.meters if meter.rate}
-        cited = [it for rate in rates.values() for it in evidence.cite_rate(rate, found.position)]
+        cited = cite_rates(evidence, statement.meters, found.position)
         billed = min(resa.use_cents, statement.energy_cents or 0)
         working = f"{percent} x ({words.usd(resa.use_cents)} - {words.usd(billed)} billed)"
     figures.append(Figure("RESA surcharge", amount_of(statement.resa_cents), "USD", working, True))

@@ -120,7 +120,7 @@ class Evidence:
 
     def cite_rate(self, rate: Rate, position: int) -> list[Citation]:
         versions = self.before(position, f"rate/{rate.schedule}", o.RateVersion)
-        return self.cite([each.ref for each in versions if each.rate == rate][:1])
+        return self.cite([each.ref for each in versions if rate in each.rates][:1])
 
     def cite_schedule(self, schedule: str, day: date, position: int) -> list[Citation]:
         """The version in force on a day, for an outcome that keeps only a price from it."""

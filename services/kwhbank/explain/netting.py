@@ -18,7 +18,8 @@ _METHODS = {
 def netting(statement: o.Statement, tariff: Tariff) -> Iterator[Step]:
     method, clauses = tariff.netting.method, [tariff.netting.clause]
     periods = sorted({flow.period for meter in statement.meters for flow in meter.time_of_use})
-    if method != "sale":
+    together = tariff.netting.time_of_use == "together"
+    if method != "sale" and not together:
         for period in periods:
             yield Step(f"Time of use: {period}", *_timed(statement, period, method), clauses)
     text = _METHODS[method]
@@ -27,6 +28,8 @@ def netting(statement: o.Statement, tariff: Tariff) -> Iterator[Step]:
     yield Step("Netting", text, _totals(statement, method), clauses)
     if len(statement.meters) > 1 and method != "sale":
         yield _by_meter(statement, tariff)
+    if together:
+        yield from (_one_bank(meter, clauses) for meter in statement.meters if meter.time_of_use)
 
 
 def closing_bank(statement: o.Statement, tariff: Tariff) -> Iterator[Step]:
@@ -138,6 +141,25 @@ def _timed(statement: o.Statement, period: str, method: str) -> tuple[str, list[
         )
         figures.append(energy("Left in their bank", closing_wh, *bank))
     return text, figures
+
+
+def _one_bank(meter: o.MeterBill, clauses: list[str]) -> Step:
+    text = (
+        "The periods share one bank. Banked kWh leave the cheapest period with a surplus, and "
+        "drawn kWh go to the dearest with net use. Generation is charged on what is then left in "
+        "each period, and the other components on the billed total."
+    )
+    figures = []
+    for flow in meter.time_of_use:
+        net_wh = flow.net_wh or 0
+        banked_wh = net_wh - flow.delivered_wh + flow.received_wh
+        terms = (
+            ("+", flow.delivered_wh, "delivered"),
+            ("-", flow.received_wh, "received"),
+            ("+", banked_wh, "banked" if banked_wh > 0 else "credited"),
+        )
+        figures.append(energy(f"Net use, {flow.period}", net_wh, *terms))
+    return Step(f"Time of use on meter {meter.meter}", text, figures, clauses)
 
 
 def _by_meter(statement: o.Statement, tariff: Tariff) -> Step:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from kwhbank.explain.charges import delivery_figures, meter_figures, sale_figures
+from kwhbank.explain.charges import delivery_figures, sale_figures
 from kwhbank.explain.evidence import Evidence
 from kwhbank.explain.figures import energy, money, priced
+from kwhbank.explain.meter_charges import meter_figures
 from kwhbank.explain.model import Figure
 from kwhbank.explain.period import true_ups_after
 from kwhbank.explain.summaries import title_of

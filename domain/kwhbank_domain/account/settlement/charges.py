@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import date
+from itertools import repeat
 
 from kwhbank_domain.account.settlement.meter_bills import bill_meter
-from kwhbank_domain.account.settlement.netting import ByPeriod
+from kwhbank_domain.account.settlement.netting import Netted
 from kwhbank_domain.account.settlement.resa import resa_surcharge
 from kwhbank_domain.account.usage import Usage
 from kwhbank_domain.facts import System
@@ -30,14 +31,14 @@ class Charges(Value, frozen=True):
 
 def charges_for(
     usages: Sequence[Usage],
-    billed: Sequence[ByPeriod],
+    netted: Netted,
     allocations: Sequence[Allocation],
     tariff: Tariff,
     system: System | None,
     last_day: date,
     reference: Reference,
 ) -> Charges:
-    meters = tuple(map(bill_meter, usages, billed))
+    meters = tuple(map(bill_meter, usages, netted.billed, netted.net or repeat(None)))
     rates_awaited = [f"rate/{meter.schedule}" for meter in meters if meter.rate is None]
     energy, offset, fixed = (None, None, None) if rates_awaited else _meter_totals(meters)
     resa_cents, resa, resa_awaited = resa_surcharge(

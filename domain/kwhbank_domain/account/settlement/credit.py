@@ -42,8 +42,9 @@ def earnings_from(
     """Value what is sold: at the tariff's price under `sale`, or else at its energy rate."""
     if not any(sold.values()):
         return NO_EARNINGS
-    at_price = tariff.netting.method == "sale"
-    quoted = quote(tariff, terms, reference, last_day, last_day) if at_price else None
+    quoted = None
+    if tariff.netting.method == "sale":
+        quoted = quote(tariff, terms, reference, last_day, last_day, usages[0].delivered)
     sales = tuple(
         _sale(wh, quoted.usd_per_kwh if quoted else _energy_rate(usages, period), period)
         for period, wh in sold.items()
@@ -71,8 +72,7 @@ def _sale(wh: int, usd_per_kwh: Decimal | None, period: str) -> Sale:
 
 def _energy_rate(usages: Sequence[Usage], period: str) -> Decimal | None:
     """The retail price in a period, on the first meter that received kWh in it."""
-    rate = next(usage.rate for usage in usages if usage.received.get(period))
-    return rate.usd_per_kwh(period) if rate else None
+    return next(usage for usage in usages if usage.received.get(period)).usd_per_kwh(period)
 
 
 def _room_for_credit(tariff: Tariff, charges: Charges) -> int | None:
@@ -85,5 +85,5 @@ def _room_for_credit(tariff: Tariff, charges: Charges) -> int | None:
 
 def _energy_above_minimum(meter: MeterBill) -> int:
     """How much of a meter's energy charge can be offset, leaving its minimum due."""
-    minimum = meter.rate.minimum_cents if meter.rate else 0
-    return max(0, min(meter.energy_cents, meter.energy_cents + meter.fixed_cents - minimum))
+    above_minimum = meter.energy_cents + meter.fixed_cents - meter.minimum_cents
+    return max(0, min(meter.energy_cents, above_minimum))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from kwhbank_domain.account.settlement.one_bank import billed_by_period, net_by_period
 from kwhbank_domain.account.usage import Usage
 from kwhbank_domain.outcomes import Adjustment, Books
 from kwhbank_domain.tariff.rates import UNTIMED
@@ -16,6 +17,7 @@ class Netted(Value, frozen=True):
     billed: list[ByPeriod]  # for each meter
     bank: Bank
     sold: ByPeriod
+    net: list[ByPeriod | None] | None = None  # for each meter whose periods share one bank
 
 
 def bank_of(books: Books) -> Bank:
@@ -38,9 +40,14 @@ def withdrawn(bank: Bank, wh: int) -> Bank:
     return left
 
 
-def opening_bank(books: Books, usages: Sequence[Usage], adjustments: Sequence[Adjustment]) -> Bank:
+def opening_bank(
+    rule: Netting, books: Books, usages: Sequence[Usage], adjustments: Sequence[Adjustment]
+) -> Bank:
     """Adjustments enter together, so that their order cannot matter. The bank stops at zero."""
-    bank = _carried_into(bank_of(books), usages)
+    if rule.time_of_use == "together" or not books.timed_wh:
+        bank = {UNTIMED: books.bank_wh}
+    else:
+        bank = _carried_into(bank_of(books), usages)
     if not adjustments:
         return bank
     wh = sum([adjustment.wh for adjustment in adjustments])
@@ -54,6 +61,8 @@ def net(rule: Netting, usages: Sequence[Usage], opening: Bank, allocated_wh: int
     if rule.method == "sale":
         # kWh from under an earlier version of the tariff stay in the bank.
         return Netted(billed, bank, sold={UNTIMED: sum(received.values())})
+    if rule.time_of_use == "together":
+        return _net_together(usages, bank[UNTIMED] + sum(received.values()))
     if rule.method == "money":
         _offset_within_periods(billed, received)
         sold, credits = received, bank
@@ -63,10 +72,26 @@ def net(rule: Netting, usages: Sequence[Usage], opening: Bank, allocated_wh: int
     return Netted(billed, credits, sold)
 
 
+def _net_together(usages: Sequence[Usage], credit_wh: int) -> Netted:
+    """Each meter's total is offset in turn, whatever the time of use."""
+    billed: list[ByPeriod] = []
+    nets: list[ByPeriod | None] = []
+    for usage in usages:
+        delivered_wh = sum(usage.delivered.values())
+        used_wh = min(delivered_wh, credit_wh)
+        credit_wh -= used_wh
+        if UNTIMED in usage.delivered and len(usage.delivered) == 1:
+            billed.append({UNTIMED: delivered_wh - used_wh})
+            nets.append(None)
+        else:
+            net_wh = net_by_period(usage, delivered_wh - used_wh)
+            billed.append(billed_by_period(net_wh))
+            nets.append(net_wh)
+    return Netted(billed, {UNTIMED: credit_wh}, {}, nets)
+
+
 def _carried_into(bank: Bank, usages: Sequence[Usage]) -> Bank:
     """A bank whose period has left the rate schedules becomes credit with no time."""
-    if len(bank) == 1:
-        return bank
     periods = {period for usage in usages for period in usage.delivered if period != UNTIMED}
     kept = {period: wh for period, wh in bank.items() if period in periods}
     return {UNTIMED: sum(bank.values()) - sum(kept.values()), **kept}
@@ -80,9 +105,11 @@ def _added(flows: Sequence[ByPeriod]) -> ByPeriod:
     return total
 
 
-def _offset_within_periods(billed: list[ByPeriod], credits: ByPeriod) -> None:
+def _offset_within_periods(
+    billed: list[ByPeriod], credits: ByPeriod, but: str | None = None
+) -> None:
     for meter in billed:
-        for period in meter:
+        for period in meter.keys() - {but}:
             _offset(meter, period, credits, period)
 
 
@@ -90,9 +117,7 @@ def _draw(usages: Sequence[Usage], billed: list[ByPeriod], credits: ByPeriod) ->
     """Use up credits on the billed kWh: each period's own first, then those with no time."""
     timed = len(credits) > 1
     if timed:
-        for meter in billed:
-            for period in meter.keys() - {UNTIMED}:
-                _offset(meter, period, credits, period)
+        _offset_within_periods(billed, credits, but=UNTIMED)
     for usage, meter in zip(usages, billed, strict=True):
         for period in _dearest_first(usage):
             _offset(meter, period, credits, UNTIMED)
@@ -108,7 +133,7 @@ def _offset(meter: ByPeriod, period: str, credits: ByPeriod, source: str) -> Non
 
 
 def _dearest_first(usage: Usage) -> list[str]:
-    rate, periods = usage.rate, list(usage.delivered)
-    if rate and len(periods) > 1:
-        periods.sort(key=lambda period: -rate.usd_per_kwh(period))
+    periods = list(usage.delivered)
+    if len(periods) > 1:
+        periods.sort(key=lambda period: -(usage.usd_per_kwh(period) or 0))
     return periods

@@ -1,7 +1,6 @@
 """Where a tariff caps the bank, what is above the cap leaves it and is paid."""
 
-from datetime import date
-
+from kwhbank_domain.account.periods import Period
 from kwhbank_domain.account.settlement.netting import Bank, withdrawn
 from kwhbank_domain.account.settlement.quotes import quote, value
 from kwhbank_domain.account.terms import Terms
@@ -21,7 +20,7 @@ class Overflow(Value, frozen=True):
 
 
 def overflow_of(
-    bank: Bank, end: date, tariff: Tariff, profile: Profile, terms: Terms, reference: Reference
+    bank: Bank, period: Period, tariff: Tariff, profile: Profile, terms: Terms, reference: Reference
 ) -> Overflow:
     if tariff.cap is None or profile.average_annual_kwh is None:
         return Overflow(bank)
@@ -29,7 +28,8 @@ def overflow_of(
     wh = sum(bank.values()) - cap_wh
     if wh <= 0:
         return Overflow(bank, cap_wh)
-    quoted = quote(tariff, terms, reference, end - DAY, end - DAY)
+    end, delivered = period.end, period.usages[0].delivered
+    quoted = quote(tariff, terms, reference, end - DAY, end - DAY, delivered)
     cents, awaiting = value(wh, quoted)
     payment = Payment("overflow", end, wh, cents, tariff.due_on("overflow", end), awaiting)
     return Overflow(withdrawn(bank, wh), cap_wh, wh, quoted, payment)

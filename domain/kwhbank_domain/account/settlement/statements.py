@@ -7,6 +7,7 @@ from kwhbank_domain.account.settlement.charges import charges_for
 from kwhbank_domain.account.settlement.credit import apply_credit, earnings_from
 from kwhbank_domain.account.settlement.netting import Bank, net, opening_bank, timed_part
 from kwhbank_domain.account.settlement.overflow import overflow_of
+from kwhbank_domain.account.settlement.quotes import price_weights
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.outcomes import Adjustment, Allocation, Books, MeterBill, Statement
 from kwhbank_domain.tariff.reference import Reference
@@ -26,15 +27,13 @@ def settle(
     tariff, profile = version.tariff, terms.profile(period.start)
 
     # The kWh, which settle whether or not the prices are known.
-    opening = opening_bank(books, usages, adjustments)
+    opening = opening_bank(tariff.netting, books, usages, adjustments)
     allocated_wh = sum([allocation.wh for allocation in allocations])
     netted = net(tariff.netting, usages, opening, allocated_wh)
-    overflow = overflow_of(netted.bank, period.end, tariff, profile, terms, reference)
+    overflow = overflow_of(netted.bank, period, tariff, profile, terms, reference)
 
     # The money.
-    charges = charges_for(
-        usages, netted.billed, allocations, tariff, profile.system, last_day, reference
-    )
+    charges = charges_for(usages, netted, allocations, tariff, profile.system, last_day, reference)
     earnings = earnings_from(netted.sold, usages, tariff, terms, last_day, reference)
     credit = apply_credit(known_sum(books.credit_cents, earnings.cents), tariff, charges)
     awaiting = tuple(dict.fromkeys(books.awaiting + charges.awaiting + earnings.awaiting))
@@ -59,6 +58,7 @@ def settle(
             surplus_wh=books.surplus_wh + received_wh + allocated_wh - delivered_wh - paid_for_wh,
             forfeited_wh=books.forfeited_wh,
             awaiting=awaiting if credit.closing_cents is None else (),
+            last_delivered_wh=price_weights(tariff, usages[0].delivered),
         ),
         delivered_wh=delivered_wh,
         received_wh=received_wh,

@@ -165,7 +165,8 @@ def _valued(
 ) -> tuple[Quote | None, int | None, tuple[str, ...]]:
     if not wh:
         return None, 0, ()
-    quoted = quote(tariff, terms, reference, on, max(books.through - DAY, books.last_start))
+    last_day = max(books.through - DAY, books.last_start)
+    quoted = quote(tariff, terms, reference, on, last_day, books.last_delivered_wh)
     return quoted, *value(wh, quoted)
 
 
