@@ -192,4 +192,9 @@ def differs_only_in_running_totals(before: Outcome | None, after: Outcome | None
     """Such a statement keeps its revision: none of its own figures changed."""
     if not (isinstance(before, Statement) and isinstance(after, Statement)):
         return False
-    return replace(before, books=replace(before.books, surplus_wh=after.books.surplus_wh)) == after
+    carried = replace(
+        before.books,
+        surplus_wh=after.books.surplus_wh,
+        last_delivered_wh=after.books.last_delivered_wh,
+    )
+    return replace(before, books=carried) == after

@@ -51,12 +51,31 @@ def _tariff_versions_differ(messages: Sequence[f.Message], reference: Reference)
     return False
 
 
+def _needs_one_rate_from_time_of_use(messages: Sequence[f.Message], reference: Reference) -> bool:
+    tariffs = list(tariffs_of(messages, reference))
+    if not any(each.resa or (each.price and each.price.component) for each in tariffs):
+        return False
+    facts = (message.data for message in messages)
+    schedules = {each.resa.rate_schedule or "" for each in tariffs if each.resa}
+    schedules |= {
+        it.rate_schedule for it in facts if isinstance(it, f.AccountOpened | f.RateChanged)
+    }
+    versions = (version for name in schedules for version in reference.rates.get(name, ()))
+    return any(version.rate.time_of_use for version in versions)
+
+
 CORRECTIONS = (
     RuleCorrection(
         "tariff-version-by-date",
         2,
         "Facilities and additional meters go by the tariff version in force on their own dates.",
         _tariff_versions_differ,
+    ),
+    RuleCorrection(
+        "one-rate-from-time-of-use",
+        2,
+        "One rate from a time-of-use schedule is its periods' prices, weighted by delivered kWh.",
+        _needs_one_rate_from_time_of_use,
     ),
 )
 

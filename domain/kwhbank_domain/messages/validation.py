@@ -10,6 +10,7 @@ from typing import Any
 from msgspec import Struct, structs
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.messages.rate_checks import rate_faults
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import kwh_text, to_wh
 
@@ -27,6 +28,8 @@ MAX_COUNT = 2**62
 CEILINGS = {
     "usd_per_kwh": 100,
     "usd_per_kw": 10_000,
+    "usd_per_day": 10**7,
+    "kwh_per_day": 10**7,
     "kwh": 10**9,
     "kw": 10**8,
     "usd": 10**9,
@@ -75,7 +78,7 @@ def _check_fields(path: str, struct: Struct) -> None:
     signed = SIGNED_IN.get(type(struct), SIGNED)
     for name, value in structs.asdict(struct).items():
         if value is not None and value is not False:
-            _check_value(f"{path}.{name}", name, value, name in signed)
+            _check_value(f"{path}.{name.rstrip('_')}", name, value, name in signed)
 
 
 def _check_value(path: str, name: str, value: Any, signed: bool = False) -> None:
@@ -214,19 +217,8 @@ def _check_shares(shares: tuple[f.Share, ...]) -> None:
 
 
 def _check_rate(rate: f.RatePublished) -> None:
-    def named(energy: f.Energy) -> set[str]:
-        return {name for name, price in structs.asdict(energy).items() if price is not None}
-
-    thresholds = [to_wh(tier.above_kwh) for tier in rate.tiers]
-    if len(set(thresholds)) < len(thresholds):
-        raise Invalid("data.tiers has two tiers with the same above_kwh")
-    tiered = {name for tier in rate.tiers for name in named(tier.energy)}
-    timed = {name for energy in (rate.time_of_use or {}).values() for name in named(energy)}
-    if both := tiered & timed:
-        raise Invalid(
-            f"data.tiers and data.time_of_use both replace {min(both)}, so its price is "
-            "ambiguous: put the tiers' step in another component"
-        )
+    if fault := next(rate_faults(rate), None):
+        raise Invalid(fault)
 
 
 def _check_tariff(tariff: Tariff) -> None:
@@ -235,5 +227,7 @@ def _check_tariff(tariff: Tariff) -> None:
         raise Invalid("this tariff pays for kWh, so it needs a [price] table")
     if price is not None and (price.series is None) == (price.component is None):
         raise Invalid("[price] needs either series or component")
+    if tariff.netting.time_of_use == "together" and tariff.netting.method != "kwh":
+        raise Invalid('[netting] time_of_use = "together" needs method = "kwh"')
     if tariff.netting.method == "sale" and (tariff.allocations or tariff.cap):
         raise Invalid('netting method "sale" keeps no bank, so it takes no [allocations] or [cap]')

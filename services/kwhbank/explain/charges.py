@@ -55,9 +55,7 @@ def _resa(evidence: Evidence, found: Found[o.Statement], resa: o.Surcharge, tari
         figures, working = [], f"{percent} x {volume}"
         schedule = (tariff.resa and tariff.resa.rate_schedule) or statement.meters[0].schedule
         if statement.meters[0].time_of_use:
-            text += (
-                " Time-of-use prices are weighted by delivered kWh, or equally with none."
-            )
+            text += " Time-of-use prices are weighted by delivered kWh, or equally with none."
         cited = evidence.cite_schedule(schedule, statement.end - DAY, found.position)
     else:
         text = (

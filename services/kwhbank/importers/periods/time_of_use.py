@@ -1,42 +1,20 @@
-"""The schedule file that says which time-of-use period each minute of the year belongs to."""
+"""The schedule file: a rate's `hours`, written in TOML, for a rate that has none of its own."""
 
-import calendar
 import codecs
-import re
 import tomllib
-from datetime import date, datetime, timedelta
-from functools import cache
 from pathlib import Path
-from typing import Annotated, Any
 
 import msgspec
 
+from kwhbank_domain.facts.rates import Hours
+from kwhbank_domain.tariff.hours import Schedule
+
+__all__ = ["Schedule", "load_schedule"]
+
 MAX_BYTES = 100_000
-MINUTES_A_DAY = 24 * 60
-_MONTHS = "january february march april may june july august september october november december"
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "holidays")
-_GROUPS = {"weekdays": range(5), "weekends": range(5, 7)}
-_ORDINALS = ("first", "second", "third", "fourth", "last")
-_HOLIDAY = 7
-
-_Name = Annotated[str, msgspec.Meta(min_length=1)]
 
 
-class _Rule(msgspec.Struct, forbid_unknown_fields=True):
-    period: _Name
-    season: str = "01-01 to 12-31"
-    days: str | list[str] = msgspec.field(default_factory=lambda: list(_DAYS))
-    hours: str | list[str] = "00:00 to 24:00"
-
-
-class _File(msgspec.Struct, forbid_unknown_fields=True):
-    default: _Name
-    rules: list[_Rule] = []
-    holidays: list[Any] = []  # msgspec cannot tell a date from a string in one union
-    observed: bool = False
-
-
-def load_schedule(path: Path) -> "Schedule":
+def load_schedule(path: Path) -> Schedule:
     with path.open("rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
@@ -46,129 +24,17 @@ def load_schedule(path: Path) -> "Schedule":
         text = content.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeError:
         text = content.decode("cp1252")
-    return Schedule(text.replace("\r\n", "\n").replace("\r", "\n"))
+    return schedule_from(text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
-class Schedule:
+def schedule_from(text: str) -> Schedule:
     """Raises ValueError, naming the cause, for a file that is not a schedule."""
-
-    def __init__(self, text: str) -> None:
-        try:
-            self._file = msgspec.convert(tomllib.loads(text), _File)
-        except msgspec.ValidationError as error:
-            raise ValueError(str(error)) from None
-        except RecursionError:
-            raise ValueError("it is nested too deeply") from None
-        rules = self._file.rules
-        self.periods = tuple(dict.fromkeys([*(rule.period for rule in rules), self._file.default]))
-        self._rules = [
-            (r.period, _season(r.season), _days(r.days), _minutes(r.hours)) for r in rules
-        ]
-        self._holidays = cache(self._holidays_in)
-        self._plan = cache(self._plan_of)
-        self._plan_on = cache(self._plan_for_day)
-        self._holidays(2024)
-
-    def period(self, start: datetime, minutes: int) -> str | None:
-        """The period of an interval that starts at this local time; None if it is in several."""
-        day, minute = start.date(), start.hour * 60 + start.minute
-        period, until = self._plan_on(day)[minute]
-        while minute + minutes > until:
-            if until < MINUTES_A_DAY:
-                return None
-            day, minutes, minute = day + timedelta(1), minute + minutes - until, 0
-            following, until = self._plan_on(day)[0]
-            if following != period:
-                return None
-        return period
-
-    def _plan_for_day(self, day: date) -> list[tuple[str, int]]:
-        # New Year's Day can be observed on 31 December.
-        holiday = any(day in self._holidays(year) for year in (day.year, day.year + 1))
-        kind, today = _HOLIDAY if holiday else day.weekday(), (day.month, day.day)
-        return self._plan(
-            tuple(
-                number
-                for number, (_, (first, last), days, _) in enumerate(self._rules)
-                if kind in days
-                and (first <= today <= last if first <= last else not last < today < first)
-            )
-        )
-
-    def _plan_of(self, rules: tuple[int, ...]) -> list[tuple[str, int]]:
-        """For each minute of a day under these rules: its period, and the minute that ends it."""
-        plan: list[tuple[str, int]] = []
-        for minute in reversed(range(MINUTES_A_DAY)):
-            matches = (self._rules[n][0] for n in rules if minute in self._rules[n][3])
-            period = next(matches, self._file.default)
-            plan.append(plan[-1] if plan and plan[-1][0] == period else (period, minute + 1))
-        return plan[::-1]
-
-    def _holidays_in(self, year: int) -> set[date]:
-        days = {_holiday(written, year) for written in self._file.holidays}
-        if self._file.observed:
-            days |= {day + timedelta({5: -1, 6: 1}.get(day.weekday(), 0)) for day in days}
-        return days
-
-
-def _range(text: str, separator: str, example: str) -> list[int]:
-    pair = rf"(\d\d?){separator}(\d\d)"
-    if not (match := re.fullmatch(rf"{pair} *(?:to|-) *{pair}", text.strip())):
-        raise ValueError(f'"{text}" is not written like "{example}"')
-    return [int(part) for part in match.groups()]
-
-
-def _season(text: str) -> tuple[tuple[int, int], tuple[int, int]]:
-    first_month, first_day, last_month, last_day = _range(text, "-", "06-01 to 09-30")
     try:
-        date(2024, first_month, first_day), date(2024, last_month, last_day)
-    except ValueError:
-        raise ValueError(f'the season "{text}" is not month-day to month-day') from None
-    # A season written to end with February does so in leap years too.
-    return (first_month, first_day), (
-        last_month,
-        29 if (last_month, last_day) == (2, 28) else last_day,
-    )
-
-
-def _days(names: str | list[str]) -> set[int]:
-    days: set[int] = set()
-    for written in [names] if isinstance(names, str) else names:
-        name = written.strip().lower()
-        found = _GROUPS.get(name) or [n for n, day in enumerate(_DAYS) if name in (day, day[:3])]
-        if not found:
-            raise ValueError(f'"{written}" is not a day, "weekdays", "weekends" or "holidays"')
-        days.update(found)
-    return days
-
-
-def _minutes(ranges: str | list[str]) -> set[int]:
-    minutes: set[int] = set()
-    for text in [ranges] if isinstance(ranges, str) else ranges:
-        first_hour, first_minute, last_hour, last_minute = _range(text, ":", "15:00 to 19:00")
-        start, end = first_hour * 60 + first_minute, last_hour * 60 + last_minute
-        if (
-            max(first_minute, last_minute) > 59
-            or max(start + 1, end) > MINUTES_A_DAY
-            or start == end
-        ):
-            raise ValueError(f'"{text}" is not a stretch of the day')
-        past_midnight = MINUTES_A_DAY if end < start else 0
-        minutes.update(minute % MINUTES_A_DAY for minute in range(start, end + past_midnight))
-    return minutes
-
-
-def _holiday(written: object, year: int) -> date:
-    text = str(written).strip().lower()
-    try:
-        if re.fullmatch(r"(\d{4}-)?\d\d-\d\d", text):
-            return date.fromisoformat(text if len(text) > 5 else f"{year}-{text}")
-        ordinal, weekday, _, month_name = text.split()
-        month, wanted = _MONTHS.split().index(month_name) + 1, _DAYS[:7].index(weekday)
-        days = [week[wanted] for week in calendar.monthcalendar(year, month) if week[wanted]]
-        return date(year, month, days[-1 if ordinal == "last" else _ORDINALS.index(ordinal)])
-    except ValueError:
-        raise ValueError(
-            f'the holiday "{written}" is not written like "07-04", "2025-04-18" '
-            'or "last Monday of May"'
-        ) from None
+        written = tomllib.loads(text)
+        if isinstance(holidays := written.get("holidays"), list):  # TOML has dates without quotes
+            written["holidays"] = [str(each) for each in holidays]
+        return Schedule(msgspec.convert(written, Hours))
+    except msgspec.ValidationError as error:
+        raise ValueError(str(error)) from None
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
