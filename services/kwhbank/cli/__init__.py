@@ -58,6 +58,7 @@ SECTIONS = {
         "rebuild": "rebuild:rebuild",
         "resettle": "resettle:resettle",
         "restore": "audit:restore",
+        "recover": "recover:recover",
         "demo": "demo:demo",
     },
 }
