@@ -16,6 +16,7 @@ from kwhbank.errors import Conflict, Refused, Unreachable
 SECTIONS = {
     "Record": {
         "ingest": "ingest:ingest",
+        "init": "importing:init",
         "import": "importing:import_files",
         "approve": "reviews:approve",
         "retract": "reviews:retract",
