@@ -42,6 +42,9 @@ SHARED_READ_ROWS = Rows(
 
 def _derive(session: Session, page: Page) -> None:
     shared, first_accounts = _note_meters(session, page)
+    restated = list({each.owner for each in page.changes[o.Statement] if each.posting.revision > 1})
+    if not shared and not restated:
+        return
     touched = {(change.owner, change.key) for change in page.changes[o.Statement]}
     since = min([key for _, key in touched], default="")
     on_shared = {account for accounts in shared.values() for account in accounts} - first_accounts
@@ -56,7 +59,6 @@ def _derive(session: Session, page: Page) -> None:
         for read in _reads(each)
         if read.meter in shared
     ]
-    restated = list({each.owner for each in page.changes[o.Statement] if each.posting.revision > 1})
     before = SHARED_READ_ROWS.load(session, "owner IN ? AND key >= ?", restated, since)
     gone = [read for read in before if (read.owner, read.key) in touched]
     SHARED_READ_ROWS.delete(session, [(read.owner, read.key, read.meter) for read in gone])
@@ -66,16 +68,22 @@ def _derive(session: Session, page: Page) -> None:
 
 def _note_meters(session: Session, page: Page) -> tuple[dict[str, set[str]], set[str]]:
     """The page's shared meters with its accounts on each, and those that had one alone till now."""
-    accounts: dict[str, set[str]] = defaultdict(set)
-    for change in page.changes[o.Statement]:
-        if isinstance(statement := change.posting.outcome, o.Statement):
-            for meter in statement.meters:
-                accounts[meter.meter].add(change.owner)
-    if not accounts:
-        return {}, set()
-    known: dict[str, str | None] = dict(
-        select(session, METER_ROWS.table, "meter, account", "meter IN ?", list(accounts))
+    pairs = {
+        (meter.meter, change.owner)
+        for change in page.changes[o.Statement]
+        if isinstance(statement := change.posting.outcome, o.Statement)
+        for meter in statement.meters
+    }
+    names = [meter for meter, _ in pairs]
+    stored = (
+        select(session, METER_ROWS.table, "meter, account", "meter IN ?", names) if names else []
     )
+    if pairs.issubset(stored):  # as in any ordinary month
+        return {}, set()
+    known: dict[str, str | None] = dict(stored)
+    accounts: dict[str, set[str]] = defaultdict(set)
+    for meter, account in pairs:
+        accounts[meter].add(account)
     changed, shared, first_accounts = [], {}, set()
     for name, seen in accounts.items():
         first = known.get(name, min(seen))

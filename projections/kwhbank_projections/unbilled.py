@@ -82,11 +82,12 @@ class _Results(Struct):
 def _derive(session: Session, page: Page) -> None:
     touched = list({change.owner for kind in _WATCHED for change in page.changes[kind]})
     before = {each.owner: each for each in BILLED_ACCOUNT_ROWS.load(session, "owner IN ?", touched)}
-    results, accounts = _Results(), []
-    for since, names in _by_month(_affected(page, before)).items():
+    if not (affected := _affected(page, before)):
+        return
+    results, accounts = _Results(), list(affected)
+    for since, names in _by_month(affected).items():
         for name, recent in load_recent(session, names, since).items():
             _work_out(results, name, recent, before.get(name) if since > date.min else None)
-        accounts += names
     billed = {each.owner for each in results.accounts}
     BILLED_ACCOUNT_ROWS.delete(session, [(name,) for name in accounts if name not in billed])
     BILLED_ACCOUNT_ROWS.upsert(session, results.accounts)
@@ -118,7 +119,9 @@ def _affects_from(change: Change, account: BilledAccount) -> date | None:
                 return date.min
             return min([outcome.end, *(line.end for line in outcome.lines)])
         case o.AccountStatus():
-            return outcome.end or date.max
+            # A termination that comes or goes decides which bill is the final one.
+            if outcome.end or account.open_from < account.billed_through:
+                return outcome.end or date.max
         case o.Statement(end=end) | o.AllocationStatus(period_end=date() as end) if (
             end <= account.billed_through
         ):

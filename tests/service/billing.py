@@ -15,6 +15,8 @@ def kept_from(notices):
         if notice["type"] == "ledger.restored":
             revisions.clear()  # they go back too
             continue
+        if notice["type"].startswith(("bill.", "remittance.")):
+            continue
         data = {name: each for name, each in notice["data"].items() if name not in NOT_IN_REPORTS}
         kind, action = notice["type"].split(".")
         if kind == "statement":

@@ -12,6 +12,7 @@ from kwhbank.contracts.cloud_events import decode
 from kwhbank.kafka import asyncapi, outgoing
 from kwhbank.ledger import Ledger, ingestion
 from kwhbank.store.sqlite import SQLite
+from tests.billing.support import bill, pay, with_lines
 from tests.service import billing
 from tests.support import messages as m
 from tests.support.books import CASES, case, feed, settled
@@ -113,3 +114,20 @@ def test_the_checked_in_asyncapi_document_is_current():
 def test_the_asyncapi_document_describes_the_input_too():
     assert VALIDATORS["message"].is_valid(m.read("2025-01"))
     assert not VALIDATORS["message"].is_valid(m.read("2025-01", recieved_kwh="1"))
+
+
+def test_billing_is_told_of_the_bills_and_payments_of_runs_but_not_of_its_own():
+    reads = m.read("2025-11", 500), m.read("2025-12", 0, 1000)
+    ledger = settled(m.rate(), m.price(2025, "0.03"), m.opened(start="2025-11-01"), *reads)
+    feed(ledger, with_lines("2025-12-01", ("2025-12-01", "45.00")))
+    bill(ledger, "2025-12-05")
+    pay(ledger, "2026-01-05")
+
+    *_, issued, paid = published(ledger)
+    assert issued["data"]["lines"] == [{"end": "2025-12-01", "usd": "5.00", "waived_usd": "0.00"}]
+    assert (paid["data"]["payment"], paid["data"]["usd"]) == ("A:year_end:2026-01-01", "30.00")
+
+    feed(ledger, m.retraction(issued["data"] | {"subject": "account/A"}))
+    kinds = [each["type"] for each in published(ledger, size=1)]
+    of_runs = [kind for kind in kinds if kind.startswith(("bill.", "remittance."))]
+    assert of_runs == ["bill.posted", "remittance.posted", "bill.withdrawn"]

@@ -1,7 +1,7 @@
 """What the ledger tells other systems, as CloudEvents. Released names here never change."""
 
 from datetime import date, datetime
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from msgspec import Struct
 
@@ -9,8 +9,10 @@ from kwhbank.contracts import shapes
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posting
 from kwhbank_domain.units import kwh_text, usd_text
-from kwhbank_projections import statements
+from kwhbank_projections import remittances, statements
 from kwhbank_projections.fields import values_of
+
+_RemittanceRow: Any = remittances.REMITTANCES.shape
 
 
 class Statement(shapes.Statement):  # type: ignore[misc]
@@ -47,6 +49,36 @@ class Payment(Struct):
     causes: list[shapes.Cause]
 
 
+class BillLine(Struct):
+    """What a bill carries for the period up to `end`."""
+
+    end: date
+    usd: shapes.Usd
+    waived_usd: shapes.Usd
+
+
+class Bill(Struct):
+    """A bill that a bill run recorded. `source` and `id` are those of its message."""
+
+    account: str
+    source: str
+    id: str
+    end: date
+    issued_on: date
+    lines: list[BillLine]
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
+
+
+class Remittance(_RemittanceRow):  # type: ignore[misc]
+    """A payment that a pay run confirmed, as the remittances report has it."""
+
+    revision: int
+    position: int
+    causes: list[shapes.Cause]
+
+
 class Rejection(Struct):
     """A record that was not accepted: where it was, why, and its first bytes."""
 
@@ -66,7 +98,7 @@ class Restore(Struct):
     kept_through: int
 
 
-Data = Statement | Period | Payment | Rejection | Restore
+Data = Statement | Period | Payment | Bill | Remittance | Rejection | Restore
 RESTORED = "ledger.restored"
 
 
@@ -87,6 +119,10 @@ LEDGER_TYPES: dict[str, type[Struct]] = {
     "payment.posted": Payment,
     "payment.restated": Payment,
     "payment.withdrawn": Payment,
+    "bill.posted": Bill,
+    "bill.withdrawn": Bill,
+    "remittance.posted": Remittance,
+    "remittance.withdrawn": Remittance,
     RESTORED: Restore,
 }
 REJECTED = "message.rejected"
@@ -120,6 +156,17 @@ def payment(head: Heading, of: o.Payment) -> Payment:
         due_on=of.due_on,
         awaiting=", ".join(of.awaiting) or None,
     )
+
+
+def bill(head: Heading, of: o.Bill) -> Bill:
+    lines = [BillLine(x.end, usd_text(x.cents), usd_text(x.waived_cents)) for x in of.lines]
+    source, name = of.ref
+    return Bill(**head, source=source, id=name, end=of.end, issued_on=of.issued_on, lines=lines)
+
+
+def remittance(head: Heading, of: o.Remittance) -> Remittance:
+    fields = values_of(remittances.row_of(head["account"], of))
+    return Remittance(*fields, head["revision"], head["position"], head["causes"])
 
 
 def _usd(cents: int | None) -> str | None:

@@ -24,6 +24,8 @@ from kwhbank.store.log import Log
 from kwhbank_domain.events import Posting
 
 RECORDS_AT_ONCE = 2000
+# A lost bill or remittance is not taken back: it went out, and must be recorded again.
+CORRECTED = ("statement.", "payment.")
 Item = tuple[str, str]  # a subject, and a statement's end or a payment's id
 
 
@@ -85,7 +87,7 @@ def _standing(log: Log, subject: str, before: int) -> dict[Item, Sent]:
         events = log.streams(session, [subject])[subject]
     postings = [e for e in events if e.position < before and isinstance(e.event, Posting)]
     found = (_decode(json.encode(each)) for each in outgoing.notices_from_start(postings))
-    return {each.item: each for each in found}
+    return {each.item: each for each in found if each.type.startswith(CORRECTED)}
 
 
 def _correction(restore: Logged, item: Item, kind: str, fields: dict[str, Any]) -> Notice:
@@ -119,4 +121,4 @@ def _sent(value: bytes | None) -> Sent | None:
         found = _decode(value or b"")
     except DecodeError:  # not one of ours
         return None
-    return found if found.type.startswith(("statement.", "payment.")) else None
+    return found if found.type.startswith(CORRECTED) else None

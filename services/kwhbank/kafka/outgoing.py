@@ -10,6 +10,7 @@ from msgspec import structs
 from kwhbank.contracts import notices
 from kwhbank.contracts.notices import Notice
 from kwhbank.kafka.settings import BY
+from kwhbank.ledger import bill_run, pay_run
 from kwhbank.store import codec
 from kwhbank.store.codec import Logged
 from kwhbank.store.log import Log
@@ -17,7 +18,13 @@ from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posted, Posting, Rejected
 from kwhbank_domain.facts import LEDGER_SOURCE, name_of
 
-TOPICS = [*codec.posting_topics(o.Statement, o.TrueUp), "rejected.v1", "recorded.warning.raised.v1"]
+_OWING = codec.posting_topics(o.Statement, o.TrueUp)
+TOPICS = [
+    *_OWING,
+    *codec.posting_topics(o.Bill, o.Remittance),
+    "rejected.v1",
+    "recorded.warning.raised.v1",
+]
 ACCOUNTS_AT_ONCE = 200
 Owed = dict[tuple[str, str], o.Payment | None]  # by stream and the outcome's key
 
@@ -39,8 +46,23 @@ def _notices(events: Sequence[Logged], owed: Owed) -> Iterator[Notice]:
                 why = event.place, event.code, event.detail, event.source, event.id
                 data = notices.Rejection(*why, event.size, event.raw)
                 yield notice(each, notices.REJECTED, event.subject, data)
+        elif isinstance(event, Posting) and isinstance(event.outcome, o.Bill | o.Remittance):
+            yield from _of_run(each, event, event.outcome)
         elif isinstance(event, Posting) and not (isinstance(event, Posted) and event.carried):
             yield from _of_posting(each, event, owed)
+
+
+def _of_run(logged: Logged, posting: Posting, outcome: o.Bill | o.Remittance) -> Iterator[Notice]:
+    """Billing knows the bills and payments that it sent, so it is told only of those from runs."""
+    if outcome.ref[0] not in (bill_run.SOURCE, pay_run.SOURCE):
+        return
+    head = notices.heading(name_of(logged.stream), posting, logged.position)
+    action = "posted" if isinstance(posting, Posted) else "withdrawn"
+    if isinstance(outcome, o.Bill):
+        yield notice(logged, f"bill.{action}", logged.stream, notices.bill(head, outcome))
+    else:
+        data = notices.remittance(head, outcome)
+        yield notice(logged, f"remittance.{action}", logged.stream, data)
 
 
 def _of_posting(logged: Logged, posting: Posting, owed: Owed) -> Iterator[Notice]:
@@ -76,7 +98,9 @@ def _owed_before(log: Log, events: Sequence[Logged]) -> Owed:
     first = {
         (each.stream, each.event.outcome.key): each.event
         for each in reversed(events)
-        if isinstance(each.event, Posting) and not getattr(each.event, "carried", False)
+        if isinstance(each.event, Posting)
+        and isinstance(each.event.outcome, o.Statement | o.TrueUp)
+        and not getattr(each.event, "carried", False)
     }
     revised = {key: each.outcome.relevant_until for key, each in first.items() if each.revision > 1}
     streams, owed = sorted({stream for stream, _ in revised}), Owed()
@@ -88,7 +112,7 @@ def _owed_before(log: Log, events: Sequence[Logged]) -> Owed:
                 "FROM stored_events WHERE originator_id IN ? AND topic IN ? AND reach >= ? "
                 "AND notification_id + 0 < ?",  # the sum keeps the planner to the streams' index
                 some,
-                TOPICS,
+                _OWING,
                 min(revised.values()).isoformat(),
                 events[0].position,
             )
