@@ -28,6 +28,7 @@ _LOGINS = {
     "SCRAM-SHA-512": security.SASLScram512,
 }
 _REFUSALS = (
+    errors.InvalidTopicError,
     errors.MessageSizeTooLargeError,
     errors.TopicAuthorizationFailedError,
     errors.GroupAuthorizationFailedError,

@@ -64,6 +64,9 @@ def create_app(ledger: Ledger, settings: Settings, metrics: Metrics, worker: Wor
 
     @subscriber
     async def record_batch(records: Records) -> None:
+        await progress.check_ledger()
+        if attempt.over:
+            return
         await asyncio.to_thread(record, records)
         await progress.commit(
             {TopicPartition(each.topic, each.partition): each.offset + 1 for each in _last(records)}

@@ -10,6 +10,7 @@ from aiokafka import TopicPartition, errors  # type: ignore[import-untyped]
 from kwhbank.errors import Unreachable
 from kwhbank.kafka.app import CHECK_SECONDS, Attempt, Metrics, Worker
 from kwhbank.kafka.assignment import Assignment
+from kwhbank.kafka.offsets import stored
 from kwhbank.kafka.settings import REQUEST_SECONDS
 from kwhbank.ledger import Ledger
 
@@ -34,11 +35,23 @@ class Progress:
         with suppress(errors.CommitFailedError, errors.IllegalStateError):
             await asyncio.wait_for(self._assignment.client().commit(offsets), REQUEST_SECONDS)
 
+    async def check_ledger(self) -> None:
+        """End the attempt if the ledger has lost offsets that it had stored.
+
+        The database's pool may move to a promoted standby without raising anything. Reading on
+        would then store later offsets, and hide the gap for good.
+        """
+        expected = {self._assignment.name_of(each): at for each, at in self._committed.items()}
+        found = await asyncio.to_thread(stored, self._ledger)
+        if any(found.get(name, 0) < at for name, at in expected.items()):
+            self._attempt.end()
+
     async def watch(self, worker: Worker) -> None:
         """An idle consumer is well only if nothing waits for it."""
         while True:
             await asyncio.sleep(CHECK_SECONDS)
             await self._attempt.check_topics()
+            await self.check_ledger()
             caught_up = await self._is_caught_up()
             in_hand = self._attempt.in_hand.locked()
             if caught_up and not in_hand and not self._attempt.over:

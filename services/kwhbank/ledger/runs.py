@@ -21,6 +21,7 @@ from kwhbank import followers
 from kwhbank.contracts.cloud_events import Received
 from kwhbank.followers.projection_process import projecting
 from kwhbank.ledger.application import BATCH, Ledger
+from kwhbank.ledger.recovery import refuse_until_recovered
 from kwhbank.store.schema import PROJECTIONS, counter
 from kwhbank_domain.facts import Fact, Message, name_of
 from kwhbank_domain.messages.validation import Invalid, validate
@@ -87,6 +88,8 @@ def carry_out(ledger: Ledger, job: Job) -> Run:
     """Returns once the reports show all that the run recorded."""
     run = Run()
     followers.catch_up(ledger)
+    if not job.dry_run:
+        refuse_until_recovered(ledger)
     with nullcontext(lambda size: None) if job.dry_run else projecting(ledger.log) as project:
         for accounts in _pages(ledger):
             before = run.accounts
