@@ -16,6 +16,7 @@ class Energy(Part, frozen=True):
     transmission: Decimal | None = None
     distribution: Decimal | None = None
     riders: Decimal | None = None
+    bundled: Decimal | None = None  # the first three, where a rate does not split them
 
 
 class Tier(Part, frozen=True, kw_only=True):
@@ -57,8 +58,8 @@ class HoursRule(Part, frozen=True):
 
     period: str
     season: str = "01-01 to 12-31"
-    days: str | tuple[str, ...] = ("weekdays", "weekends", "holidays")
-    hours: str | tuple[str, ...] = "00:00 to 24:00"
+    days: tuple[str, ...] = ("weekdays", "weekends", "holidays")
+    hours: tuple[str, ...] = ("00:00 to 24:00",)
 
 
 class Hours(Part, frozen=True):

@@ -93,9 +93,9 @@ def _season(text: str) -> tuple[tuple[int, int], tuple[int, int]]:
     )
 
 
-def _days(names: str | tuple[str, ...]) -> set[int]:
+def _days(names: tuple[str, ...]) -> set[int]:
     days: set[int] = set()
-    for written in [names] if isinstance(names, str) else names:
+    for written in names:
         name = written.strip().lower()
         found = _GROUPS.get(name) or [n for n, day in enumerate(_DAYS) if name in (day, day[:3])]
         if not found:
@@ -104,9 +104,9 @@ def _days(names: str | tuple[str, ...]) -> set[int]:
     return days
 
 
-def _minutes(ranges: str | tuple[str, ...]) -> set[int]:
+def _minutes(ranges: tuple[str, ...]) -> set[int]:
     minutes: set[int] = set()
-    for text in [ranges] if isinstance(ranges, str) else ranges:
+    for text in ranges:
         first_hour, first_minute, last_hour, last_minute = _range(text, ":", "15:00 to 19:00")
         start, end = first_hour * 60 + first_minute, last_hour * 60 + last_minute
         if (

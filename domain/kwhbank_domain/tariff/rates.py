@@ -108,6 +108,12 @@ def components_of(energy: Energy) -> Components:
     return {name: plain(price) for name, price in prices if price is not None}
 
 
+def time_of_use_periods(published: RatePublished) -> list[str]:
+    """Those of any season."""
+    tables = [published.time_of_use, *(season.time_of_use for season in published.seasons)]
+    return [name for table in tables for name in table or ()]
+
+
 def all_tiers(published: RatePublished) -> list[Tier]:
     periods = (published.time_of_use or {}).values()
     return [*published.tiers, *(tier for energy in periods for tier in energy.tiers)]

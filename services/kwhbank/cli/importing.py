@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @click.option("--sheet", multiple=True, metavar="NAME", help="A sheet to read.  [default: all]")
 @click.option("--account", type=Name(), help="The account, or the one to pick from a file.")
 @click.option("--meter", type=Name(), help="The meter.  [default: the designated meter]")
+@click.option("--rate", type=Name(), metavar="ID", help="The id to publish a URDB rate under.")
 @click.option("--time-zone", metavar="ZONE", help="Where the meter is: America/Denver.")
 @click.option(
     "--cycle-day",
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 @click.option(
     "--time-of-use",
     type=click.Path(exists=True, dir_okay=False),
-    help="A TOML schedule that sorts intervals into time-of-use periods.",
+    help="A TOML schedule that sorts intervals into periods.  [default: the rate's hours]",
 )
 @click.option(
     "--map",
@@ -64,9 +65,10 @@ def import_files(
 ) -> None:
     """Record tables of any message type, and meter data.
 
-    FILE is CSV, xlsx, ods, Green Button XML, CMEP, or a zip of them. Importing a file again
-    changes nothing, and a changed row corrects. Bad rows are reported and the others are kept.
-    Where a figure would depend on a guess, the import stops and names the option that decides.
+    FILE is CSV, xlsx, ods, Green Button XML, CMEP, a zip of them, or a rate in OpenEI's URDB JSON.
+    Importing a file again changes nothing, and a changed row corrects. Bad rows are reported and
+    the others are kept. Where a figure would depend on a guess, the import stops and names the
+    option that decides.
     """
     from kwhbank.importers.run import messages
 

@@ -22,6 +22,7 @@ ASSUMPTIONS = {
     "kwh-before-multiplier": "the kWh must still be multiplied",
     "commas-separate": "every unquoted comma separates two cells",
     "utc-times": "times with no zone are UTC",
+    "interval-demand": "the rate's demand is the average kW of the highest interval",
 }
 OPPOSITES = (
     ("month-first", "day-first"),
@@ -35,6 +36,7 @@ OPPOSITES = (
 class Choices:
     account: str | None = None
     meter: str | None = None
+    rate: str | None = None  # The rate schedule that a URDB file is a version of.
     time_zone: str | None = None
     cycle_day: int = 1
     partial: bool = False
@@ -123,6 +125,7 @@ def _message_type(name: str) -> str:
 _PARSERS = {
     "account": _text,
     "meter": _text,
+    "rate": _text,
     "time-zone": _zone,
     "cycle-day": _cycle_day,
     "time-of-use": _text,

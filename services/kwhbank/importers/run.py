@@ -17,10 +17,12 @@ from kwhbank.importers.messages.identity import Placed, identified, retraction
 from kwhbank.importers.messages.reads import PARTIAL, by_meter, read_drafts, with_rate_periods
 from kwhbank.importers.messages.swaps import mistaken_swaps, swap_drafts
 from kwhbank.importers.periods.meters import tallies_of
+from kwhbank.importers.periods.rate_hours import MeterRates
 from kwhbank.importers.sources import read_path
 from kwhbank.importers.spool import Series, Spool
 from kwhbank.importers.stops import Refusal
 from kwhbank_domain.facts import RatePublished, kind_of, name_of
+from kwhbank_domain.tariff.rates import time_of_use_periods
 
 _SUBJECTS_A_LOOKUP = 500
 
@@ -103,7 +105,9 @@ class _Run:
         job, found = self._job, {}
         for meter, series in subject.meters.items():
             try:
-                found[meter] = tallies_of(series, history.cuts(meter is None), self._spool, job)
+                cuts = history.cuts(meter is None)
+                rates = MeterRates(meter, history, self._rate_versions)
+                found[meter] = tallies_of(series, cuts, rates, self._spool, job)
             except Refusal as refusal:
                 self._stop(account, series, refusal)
         meters = by_meter(account, found, history, job)
@@ -122,9 +126,8 @@ class _Run:
         if "time_of_use" not in draft.data:
             return draft
         versions = (v for rate in history.rate_schedules() for v in self._rate_versions(rate))
-        return with_rate_periods(
-            draft, [period for v in versions for period in v.time_of_use or ()]
-        )
+        periods = [name for version in versions for name in time_of_use_periods(version)]
+        return with_rate_periods(draft, periods)
 
     def _rate_versions(self, rate_schedule: str) -> list[RatePublished]:
         if rate_schedule not in self._rates:

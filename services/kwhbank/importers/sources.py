@@ -14,6 +14,7 @@ from kwhbank.importers.tables.months_across import months_as_rows
 from kwhbank.importers.tables.no_header import no_header
 from kwhbank.importers.tables.walk import read_sheet
 from kwhbank.importers.tables.workbooks import as_table, read_workbook
+from kwhbank.importers.urdb.rates import read_urdb
 
 Found = tuple[list[Series], list[Draft]]
 
@@ -40,10 +41,14 @@ def _read_document(document: Document, spool: Spool, job: Job) -> Found:
     kind = kind_of(document, job.choices.encoding)
     if kind == "zip":
         raise Refusal("it is a zip inside a zip; unzip it first")
+    if job.choices.rate and kind != "json":
+        job.note(document.name, "--rate names only a URDB file's rate, and plays no part here")
     if kind in ("xlsx", "ods"):
         return read_workbook(document, kind, spool, job)
     if kind == "table":
         return _read_text(document, spool, job)
+    if kind == "json":
+        return [], [read_urdb(document, job)]
     if job.choices.as_type not in (None, "meter.read"):
         raise Refusal("it is a feed of meter data", Remedy("as", ("meter.read",)))
     return (read_green_button if kind == "xml" else read_cmep)(document, spool, job), []

@@ -38,7 +38,7 @@ _DATA_SUFFIXES = {
 DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
-Kind = Literal["zip", "xlsx", "ods", "xml", "cmep", "table"]
+Kind = Literal["zip", "xlsx", "ods", "xml", "cmep", "json", "table"]
 
 
 class Document(NamedTuple):
@@ -98,6 +98,8 @@ def kind_of(document: Document, encoding: str | None) -> Kind:
         raise Refusal("it is empty")
     if re.match(r'"?MEP[A-Z]{2}\d\d"?,', beginning):
         return "cmep"
+    if re.match(r'(\[\s*)?\{\s*["}]', beginning):
+        return "json"
     return "xml" if beginning.startswith("<") else "table"
 
 

@@ -50,6 +50,8 @@ def _stated(data: dict[str, Any], tally: Tally) -> frozenset[str]:
     stated = {*data, "estimated"}
     if "time_of_use" in data:
         stated |= {f"time_of_use_{name}" for name in ("name", "delivered_kwh", "received_kwh")}
+    if "period_demand_kw" in data:
+        stated.add("period_demand_kw_name")
     if any(kind == UNSTATED_EXPORT for kind, _ in tally.energy):
         stated.remove("received_kwh")
     return frozenset(stated)
@@ -144,6 +146,9 @@ def _data(meter: str, tally: Tally, job: Job) -> dict[str, Any]:
     for kind, name in (("produced", "produced_kwh"), ("demand", "demand_kw")):
         if values := [energy for key, energy in tally.energy.items() if key[0] == kind]:
             data[name] = kwh_text(_wh(max(tally.energy.get((kind, ""), sum(values)), 0)))
+    if tally.period_demand:
+        demands = tally.period_demand.items()
+        data["period_demand_kw"] = {period: kwh_text(_wh(kw)) for period, kw in demands}
     if tally.estimated:
         data["estimated"] = True
     return data | ({"time_of_use": by_period} if periods else {})

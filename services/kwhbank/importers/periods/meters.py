@@ -9,13 +9,16 @@ from kwhbank.importers.periods.channels import Channel, channels_of, is_billing
 from kwhbank.importers.periods.clocks import Clock, clock_of, clock_shown_by
 from kwhbank.importers.periods.duplicate_channels import without_duplicates
 from kwhbank.importers.periods.flows import flows_of
+from kwhbank.importers.periods.rate_hours import MeterRates
 from kwhbank.importers.periods.tallies import Tally, billing_tallies, interval_tallies
 from kwhbank.importers.periods.timeline import completed, in_utc, stamp_of
 from kwhbank.importers.spool import Row, Series, Spool
 from kwhbank.importers.stops import Refusal, Remedy
 
 
-def tallies_of(meter: list[Series], cuts: set[date], spool: Spool, job: Job) -> list[Tally]:
+def tallies_of(
+    meter: list[Series], cuts: set[date], rates: MeterRates, spool: Spool, job: Job
+) -> list[Tally]:
     loaded = _with_lone_readings_joined(_newest({series: spool.rows(series) for series in meter}))
     loaded = {s: completed(rows, s.layout, job) for s, rows in loaded.items() if rows}
     loaded = {series: rows for series, rows in loaded.items() if rows}
@@ -38,7 +41,7 @@ def tallies_of(meter: list[Series], cuts: set[date], spool: Spool, job: Job) -> 
     tallies = list(billing_tallies(flows_of(billing, job), clock, utc, job))
     for tally in tallies:
         tally.register = any(channel.register for channel in billing[0])
-    return tallies + list(interval_tallies(flows_of(intervals, job), clock, cuts, job))
+    return tallies + list(interval_tallies(flows_of(intervals, job), clock, cuts, rates, job))
 
 
 def _newest(loaded: dict[Series, list[Row]]) -> dict[Series, list[Row]]:

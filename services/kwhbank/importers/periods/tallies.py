@@ -1,25 +1,26 @@
 """Adds up a meter's flows by billing period."""
 
 from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 from operator import attrgetter
 
 from kwhbank.importers.cells.dates import HOUR, date_of, seconds_of
 from kwhbank.importers.job import Job
 from kwhbank.importers.periods.clocks import Clock
+from kwhbank.importers.periods.demand import highest_demand, note_no_demand
 from kwhbank.importers.periods.flows import UNSTATED_EXPORT, Flows
+from kwhbank.importers.periods.rate_hours import MeterRates, PeriodHours, period_of
 from kwhbank.importers.periods.spans import Span
-from kwhbank.importers.periods.time_of_use import Schedule
 from kwhbank.importers.stops import Refusal
+from kwhbank_domain.tariff.hours import Schedule
 
 DIRECTIONS = ("delivered", "received")
 _IS_ESTIMATE = attrgetter("estimated")
 _START = attrgetter("start")
-_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (of the clock on the wall)
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Tally:
     energy: dict[tuple[str, str], int] = field(default_factory=dict)
     estimated: bool = False
     register: bool = False
+    period_demand: dict[str, int] = field(default_factory=dict)
     # Of intervals: the period's start and length, how much of it they fill, and where they lie.
     begins: int = 0
     seconds: int = 0
@@ -68,7 +70,9 @@ def billing_tallies(flows: Flows, clock: Clock, utc: bool, job: Job) -> Iterator
             yield Tally(start, end, place, energy, any(span.estimated for span in found.values()))
 
 
-def interval_tallies(flows: Flows, clock: Clock, cuts: set[date], job: Job) -> Iterator[Tally]:
+def interval_tallies(
+    flows: Flows, clock: Clock, cuts: set[date], rates: MeterRates, job: Job
+) -> Iterator[Tally]:
     """`cuts` are dates that end a period out of cycle, such as the day an account opens."""
     flows = {key: spans for key, spans in flows.items() if key[0] != "demand"}
     if not (present := [spans for spans in flows.values() if spans]):
@@ -83,6 +87,7 @@ def interval_tallies(flows: Flows, clock: Clock, cuts: set[date], job: Job) -> I
             start, end, present[0][0].file, seconds=ends - begins, first=ends, last=begins
         )
         tally.begins, tally.filled = begins, tally.seconds
+        hours = job.schedule or rates.energy_hours(start, end)
         for (kind, period), spans in flows.items():
             inside = _within(spans, begins, ends, job)
             filled = sum([span.end - span.start for span in inside])
@@ -98,13 +103,14 @@ def interval_tallies(flows: Flows, clock: Clock, cuts: set[date], job: Job) -> I
                     max(tally.last, inside[-1].end),
                 )
                 tally.estimated = tally.estimated or any(map(_IS_ESTIMATE, inside))
-            if job.schedule and kind in DIRECTIONS and not any(period for _, period in flows):
-                sums = _by_period(inside, clock, job.schedule)
-                tally.energy |= {(kind, name): sums[name] for name in job.schedule.periods}
+            if hours and kind in DIRECTIONS and not any(period for _, period in flows):
+                sums = _by_period(inside, clock, hours)
+                tally.energy |= {(kind, name): energy for name, energy in sums.items()}
             else:
                 tally.energy[kind, period] = sum([span.energy or 0 for span in inside])
         tally.last_day = date_of(clock.wall(tally.last))
         tally.at_edge = tally.filled == min(ends, last) - max(begins, first)
+        _add_demand(tally, flows, clock, rates, job)
         yield tally
 
 
@@ -127,13 +133,25 @@ def _within(spans: list[Span], begins: int, ends: int, job: Job) -> list[Span]:
     return [span for span in inside if span.energy is not None]
 
 
-def _by_period(spans: list[Span], clock: Clock, schedule: Schedule) -> Counter[str]:
-    sums: Counter[str] = Counter()
+def _by_period(spans: list[Span], clock: Clock, hours: Schedule | PeriodHours) -> dict[str, int]:
+    sums = dict.fromkeys(hours.periods, 0)
     for span in spans:
         if span.energy:
-            local = _EPOCH + timedelta(seconds=clock.wall(span.start))
-            if not (period := schedule.period(local, (span.end - span.start) // 60)):
-                cause = "an interval lies in more than one time-of-use period"
-                raise Refusal(cause, line=span.line)
-            sums[period] += span.energy
+            period = period_of(span, clock, hours)
+            sums[period] = sums.get(period, 0) + span.energy
     return sums
+
+
+def _add_demand(tally: Tally, flows: Flows, clock: Clock, rates: MeterRates, job: Job) -> None:
+    if not (schedule := rates.charging_demand(tally.start, tally.end)):
+        return
+    if "interval-demand" not in job.choices.assume:
+        note_no_demand(schedule, tally.place, job)
+        return
+    if ("delivered", "") not in flows:
+        raise Refusal("demand needs one column of delivered energy, not one for each period")
+    delivered = _within(flows["delivered", ""], tally.begins, tally.begins + tally.seconds, job)
+    tally.period_demand = highest_demand(
+        delivered, clock, rates.demand_hours(tally.start, tally.end)
+    )
+    tally.energy["demand", ""] = tally.period_demand.pop("")

@@ -3,13 +3,12 @@
 import codecs
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from kwhbank_domain.facts.rates import Hours
 from kwhbank_domain.tariff.hours import Schedule
-
-__all__ = ["Schedule", "load_schedule"]
 
 MAX_BYTES = 100_000
 
@@ -30,11 +29,20 @@ def load_schedule(path: Path) -> Schedule:
 def schedule_from(text: str) -> Schedule:
     """Raises ValueError, naming the cause, for a file that is not a schedule."""
     try:
-        written = tomllib.loads(text)
-        if isinstance(holidays := written.get("holidays"), list):  # TOML has dates without quotes
-            written["holidays"] = [str(each) for each in holidays]
-        return Schedule(msgspec.convert(written, Hours))
+        return Schedule(msgspec.convert(_as_in_a_message(tomllib.loads(text)), Hours))
     except msgspec.ValidationError as error:
         raise ValueError(str(error)) from None
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
+
+
+def _as_in_a_message(written: dict[str, Any]) -> dict[str, Any]:
+    """A file may give a holiday without quotes, and one value in place of a list."""
+    if isinstance(holidays := written.get("holidays"), list):
+        written["holidays"] = [str(each) for each in holidays]
+    rules = written.get("rules")
+    for rule in rules if isinstance(rules, list) else ():
+        for name in ("days", "hours") if isinstance(rule, dict) else ():
+            if isinstance(rule.get(name), str):
+                rule[name] = [rule[name]]
+    return written
