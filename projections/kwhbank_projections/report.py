@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from kwhbank_projections.fields import Item, presenter, public_fields, shape_of
 from kwhbank_projections.rows import Columns
@@ -37,15 +37,26 @@ class Report:
         return [int if key in _NUMBERED_KEYS else str for key in self.order]
 
 
+class Sort(NamedTuple):
+    """An order by one public field. Unknown values come last, and ties keep the report's order."""
+
+    field: str
+    descending: bool = False
+
+
 def equal(*columns: str) -> dict[str, str]:
     return {column: f"{column} = ?" for column in columns}
 
 
 def items(
-    session: Session, report: Report, filters: Filters | None = None, today: date | None = None
+    session: Session,
+    report: Report,
+    filters: Filters | None = None,
+    today: date | None = None,
+    sort: Sort | None = None,
 ) -> Iterator[Item]:
     """All of a report, in flat memory."""
-    sql, params = _select(report, filters or {}, today, None)
+    sql, params = _select(report, filters or {}, today, None, sort)
     return map(presenter(report.row), session.stream(sql, *params))
 
 
@@ -65,16 +76,49 @@ def page(
     return list(map(presenter(report.row), shown)), last, len(rows) > limit
 
 
+def between(
+    session: Session,
+    report: Report,
+    filters: Filters,
+    rows: range,
+    today: date | None = None,
+    sort: Sort | None = None,
+) -> list[Item]:
+    """The items with some row numbers, from 0. Unlike a `page`, a late one costs more."""
+    sql, params = _select(report, filters, today, None, sort)
+    found = session.rows(f"{sql} LIMIT ? OFFSET ?", *params, len(rows), rows.start)
+    return list(map(presenter(report.row), found))
+
+
+def totals(
+    session: Session, report: Report, filters: Filters, today: date | None = None
+) -> tuple[int, Item]:
+    """How many items there are, and the sum of the known amounts in each kWh and USD field."""
+    amounts = [each for each in public_fields(report.row) if each.column.endswith(("wh", "cents"))]
+    sums = "".join(f", coalesce(sum({each.column}), 0)" for each in amounts if not each.nested)
+    where, params = _where(report, filters, today, None)
+    [(rows, *cells)] = session.rows(f"SELECT count(*){sums} FROM {report.source} {where}", *params)
+    shown = ((each.name, each.show or str) for each in amounts if not each.nested)
+    return rows, {name: show(int(cell)) for (name, show), cell in zip(shown, cells, strict=True)}
+
+
 def count(session: Session, report: Report, filters: Filters, today: date | None = None) -> int:
     where, params = _where(report, filters, today, None)
     return int(session.rows(f"SELECT count(*) FROM {report.source} {where}", *params)[0][0])
 
 
 def _select(
-    report: Report, filters: Filters, today: date | None, after: Row | None
+    report: Report,
+    filters: Filters,
+    today: date | None,
+    after: Row | None,
+    sort: Sort | None = None,
 ) -> tuple[str, list[Any]]:
     where, params = _where(report, filters, today, after)
     order = ", ".join(report.order)
+    if sort:
+        column = {field.name: field.column for field in public_fields(report.row)}[sort.field]
+        order = f"{column} {'DESC' if sort.descending else 'ASC'} NULLS LAST, {order}"
     keys = ", ".join(f"{key} AS key_{index}" for index, key in enumerate(report.order))
     columns = ", ".join(field.column for field in public_fields(report.row))
     return f"SELECT {columns}, {keys} FROM {report.source} {where} ORDER BY {order}", params

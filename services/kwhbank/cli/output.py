@@ -1,23 +1,18 @@
 """Print a report's items as a table, JSON or CSV, in flat memory."""
 
-import csv
-import io
 import json
-import re
 import shutil
 import sys
-import tempfile
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
 from kwhbank.contracts.cloud_events import printable
+from kwhbank.contracts.csv_files import is_figure, write_csv
 from kwhbank_projections.fields import Item
 
 SAMPLE = 1000  # rows that set a table's column widths
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
 
 
 @dataclass(frozen=True)
@@ -34,7 +29,9 @@ def show(items: Iterable[Item], form: str, fields: Sequence[str], layout: Layout
     if form == "json":
         write_lines(_json_lines(items))
     elif form == "csv":
-        _write_csv(items, fields)
+        sys.stdout.flush()
+        write_csv(items, fields, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
     else:
         write_lines(table_lines(items, layout))
 
@@ -57,7 +54,7 @@ def table_lines(items: Iterable[Item], layout: Layout) -> Iterator[str]:
 
     def line(cells: Iterable[str]) -> str:
         columns = zip(fields, widths, cells, strict=True)
-        padded = (c.rjust(w) if _is_figure(f) else c.ljust(w) for f, w, c in columns)
+        padded = (c.rjust(w) if is_figure(f) else c.ljust(w) for f, w, c in columns)
         return gap.join(padded).rstrip()
 
     yield from map(line, zip(*headings, strict=True))
@@ -82,10 +79,6 @@ def wrapped(text: str, indent: str = "", room: int = 80) -> list[str]:
     )
 
 
-def _is_figure(field: str) -> bool:
-    return field.endswith(("kwh", "usd", "kw", "revision", "position"))
-
-
 def _cell(field: str, value: object) -> str:
     if value is None:
         return "?" if field.endswith("usd") else "-"
@@ -108,33 +101,3 @@ def write_lines(lines: Iterable[str]) -> None:
             line = line.encode(encoding, "backslashreplace").decode(encoding)
         sys.stdout.write(line + "\n")
     sys.stdout.flush()
-
-
-def _write_csv(items: Iterable[Item], fields: Sequence[str]) -> None:
-    """Spreadsheets need a byte-order mark to read UTF-8, and programs trip over one.
-
-    So the sheet has a mark only if it is not plain ASCII, which is known once it is all written.
-    """
-    with tempfile.SpooledTemporaryFile(1 << 22) as spool:
-        sheet = io.TextIOWrapper(spool, "utf-8", newline="")
-        writer, plain = csv.writer(sheet), True
-        writer.writerow(fields)
-        for item in items:
-            cells = [_csv_cell(field, item[field]) for field in fields]
-            plain = plain and all(cell.isascii() for cell in cells)
-            writer.writerow(cells)
-        sheet.detach().seek(0)
-        sys.stdout.flush()
-        sys.stdout.buffer.write(b"" if plain else "\ufeff".encode())
-        shutil.copyfileobj(spool, sys.stdout.buffer)
-        sys.stdout.buffer.flush()
-
-
-def _csv_cell(field: str, value: object) -> str:
-    """Users' text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    if value is None:
-        return ""
-    text = value if isinstance(value, str) else json.dumps(value)
-    if _is_figure(field) and _NUMBER.fullmatch(text):
-        return text
-    return "'" + text if _FORMULA.match(text) else text

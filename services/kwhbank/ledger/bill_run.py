@@ -1,5 +1,6 @@
 """A bill run: record a bill for every account with known unbilled amounts."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
@@ -52,13 +53,14 @@ def bill_run(
     through: date | None = None,
     back_bill_months: int | None = None,
     dry_run: bool = False,
+    reviewed: Mapping[str, int] | None = None,
 ) -> Run:
     """Bill the periods that end by `through`, which is `on` unless it is given."""
     if back_bill_months is not None and on > today() + FURTHEST_AHEAD:
         raise Refused(f"{on} is over a year ahead, so the back-billing limit would waive too much")
     oldest_end = oldest_billable_end(on, back_bill_months)
     planner = partial(_plans, on=on, through=through or on, oldest_end=oldest_end)
-    return carry_out(ledger, Job(planner, SOURCE, on, by, dry_run))
+    return carry_out(ledger, Job(planner, SOURCE, on, by, dry_run, reviewed))
 
 
 def _plans(

@@ -1,6 +1,7 @@
 """A pay run: confirm all that is payable."""
 
 import re
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -29,11 +30,17 @@ FIELDS = [each.name for each in public_fields(NewPayment)]
 
 
 def pay_run(
-    ledger: Ledger, by: str, on: date, *, minimum_usd: Decimal = ZERO, dry_run: bool = False
+    ledger: Ledger,
+    by: str,
+    on: date,
+    *,
+    minimum_usd: Decimal = ZERO,
+    dry_run: bool = False,
+    reviewed: Mapping[str, int] | None = None,
 ) -> Run:
     """An account whose payable total is under `minimum_usd` waits for a later run."""
     planner = partial(_plans, on=on, minimum_cents=to_cents(minimum_usd))
-    return carry_out(ledger, Job(planner, SOURCE, on, by, dry_run))
+    return carry_out(ledger, Job(planner, SOURCE, on, by, dry_run, reviewed))
 
 
 def parse_usd(text: str) -> Decimal:

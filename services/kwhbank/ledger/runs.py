@@ -7,10 +7,11 @@ has recorded, and two at once, or one repeated after a crash, do nothing twice.
 
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from itertools import groupby
 from types import TracebackType
 from typing import Self
 from uuid import uuid4
@@ -30,6 +31,7 @@ from kwhbank_projections.sql import Session
 
 ATTEMPTS = 20  # at an account that other writers keep changing
 SPOOL_BYTES = 1 << 20
+RUN_ID_LENGTH = len("2025-01-31-") + 12
 
 
 @dataclass
@@ -49,7 +51,8 @@ Planner = Callable[[Session, list[str]], dict[str, Plan]]  # by account
 class Run:
     """What a finished run did, or would do. Its lines wait in a file until it is closed."""
 
-    def __init__(self) -> None:
+    def __init__(self, on: date) -> None:
+        self.id = f"{on}-{uuid4().hex}"[:RUN_ID_LENGTH]  # its messages' ids begin with this
         self.accounts = self.line_count = self.cents = self.waived_cents = 0
         self.left = Counter[str]()  # how many amounts were left out, by the reason
         self._spool = tempfile.SpooledTemporaryFile(SPOOL_BYTES)  # noqa: SIM115
@@ -57,6 +60,11 @@ class Run:
     def lines(self) -> Iterator[Item]:
         self._spool.seek(0)
         return map(json.decode, self._spool)
+
+    def fingerprints(self) -> dict[str, int]:
+        """Of each account's lines."""
+        by_account = groupby(self.lines(), lambda line: line["account"])
+        return {account: _fingerprint(list(lines)) for account, lines in by_account}
 
     def add(self, plan: Plan) -> None:
         self.accounts += bool(plan.facts)
@@ -82,11 +90,13 @@ class Job:
     on: date
     by: str
     dry_run: bool
+    # A dry run's `fingerprints`. An account whose lines would now differ is left for a later run.
+    reviewed: Mapping[str, int] | None = None
 
 
 def carry_out(ledger: Ledger, job: Job) -> Run:
     """Returns once the reports show all that the run recorded."""
-    run = Run()
+    run = Run(job.on)
     followers.catch_up(ledger)
     if not job.dry_run:
         refuse_until_recovered(ledger)
@@ -112,7 +122,7 @@ def _pages(ledger: Ledger) -> Iterator[list[str]]:
 
 def _do_page(ledger: Ledger, job: Job, accounts: list[str], run: Run) -> None:
     for _ in range(ATTEMPTS):
-        attempt = _Attempt(job, accounts)
+        attempt = _Attempt(job, accounts, run.id)
         if job.dry_run:
             with ledger.database.session() as session:
                 attempt.messages(session)
@@ -129,8 +139,8 @@ def _do_page(ledger: Ledger, job: Job, accounts: list[str], run: Run) -> None:
 class _Attempt:
     """Keeps what the last call of `messages` found, since that is the one that was stored."""
 
-    def __init__(self, job: Job, accounts: list[str]) -> None:
-        self._job, self._accounts = job, accounts
+    def __init__(self, job: Job, accounts: list[str], run_id: str) -> None:
+        self._job, self._accounts, self._run_id = job, accounts, run_id
         self.plans: dict[str, Plan] = {}
         self.behind: list[str] = []  # the accounts with events that the reports lack
 
@@ -143,7 +153,9 @@ class _Attempt:
         # A parked account would keep the message and not post it, so the next run would repeat it.
         for name in _parked(session, list(self.plans)):
             self._leave(name, "on parked accounts")
-        prefix, now = f"{self._job.on}-{uuid4().hex[:16]}", datetime.now(UTC)
+        for name in self._changed_since_review():
+            self._leave(name, "changed since the review")
+        prefix, now = f"{self._run_id}{uuid4().hex[:8]}", datetime.now(UTC)
         found: list[Received] = []
         for name, plan in self.plans.items():
             messages = [
@@ -156,9 +168,19 @@ class _Attempt:
                 self._leave(name, "too large for a message")
         return found
 
+    def _changed_since_review(self) -> list[str]:
+        if (reviewed := self._job.reviewed) is None:
+            return []
+        plans = self.plans.items()
+        return [name for name, plan in plans if reviewed.get(name) != _fingerprint(plan.lines)]
+
     def _leave(self, account: str, reason: str) -> None:
         plan = self.plans[account]
         self.plans[account] = Plan(left=plan.left + [reason] * len(plan.lines))
+
+
+def _fingerprint(lines: list[Item]) -> int:
+    return hash(json.encode(lines))
 
 
 def _parked(session: Session, accounts: list[str]) -> list[str]:
