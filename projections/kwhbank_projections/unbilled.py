@@ -201,9 +201,8 @@ _TO_BILL = f"""
     SELECT a.owner, s.period_end, 'statement', s.due_cents,
         CASE WHEN s.due_cents IS NULL THEN s.awaiting END, 0, 1
     FROM accounts a
-    LEFT JOIN billed_accounts b ON b.owner = a.owner
-    JOIN statements s ON s.owner = a.owner
-        AND s.key > 'statement/' || coalesce(b.billed_through, '')
+    JOIN statements s ON s.owner = a.owner AND s.key > 'statement/' || coalesce(
+        (SELECT b.billed_through FROM billed_accounts b WHERE b.owner = a.owner), '')
 """
 
 UNBILLED = Report(

@@ -68,9 +68,11 @@ def _plans(
 ) -> dict[str, Plan]:
     sql = (
         "SELECT account, period_end, kind, cents, waived_cents, stands FROM to_bill "
-        "WHERE account IN ? ORDER BY account, period_end"
+        "WHERE account BETWEEN ? AND ? AND account IN ? ORDER BY account, period_end"
     )
-    amounts = convert(session.rows(sql, accounts), list[_Amount])
+    # SQLite takes the bounds into the view, but not the list, and would read every account.
+    rows = session.rows(sql, accounts[0], accounts[-1], accounts) if accounts else []
+    amounts = convert(rows, list[_Amount])
     return {
         account: _plan(list(own), on, through, oldest_end)
         for account, own in groupby(amounts, lambda amount: amount.account)
