@@ -36,6 +36,12 @@ def test_other_units_and_records_are_left_aside(read):
     assert (run.status, run.totals) == (0, (6, 0))
 
 
+def test_units_that_could_be_energy_are_asked_about(read):
+    text = DELIVERED + cmep("EXP", *HOURS)
+    assert '--map "EXP=ignore"' in read(text, *BY_ID).said
+    assert read(text, *BY_ID, "--map", "EXP=ignore").totals == (6, 0)
+
+
 def test_times_are_local_unless_said_to_be_utc(read):
     text, zone = cmep("KWH", "202502010300,R,1", ",R,2"), ("--time-zone", "America/Denver")
     assert read(text, *BY_ID, *zone).reads[0][0] == "2025-02-01"

@@ -190,6 +190,9 @@ RATE = "rate,start,customer_usd,generation,tiers_above_kwh,tiers_energy_generati
         ("Cust,When,Qty\n7,2025-06-15,5", ("--as", "bank.adjusted"), '--map "Cust=account"'),
         ("account,on,kwh,reason,Extra\n7,2025-06-15,5,x,9", (), '--map "Extra=ignore"'),
         ("account,on,kwh,reason\n7,2025-06-15,$5,x", (), "not in the column's unit"),
+        ("account,on,kwh,reason\n,,Wh,\n7,2025-06-15,5,x", (), "its figures are in wh"),
+        ("Prices in cents\nseries,year,price\nahic,2025,2.5", (), "its figures are in cents"),
+        (b"account,on,kwh,reason\n7,2025-06-15,5,\xcf\xf0\xee", (), "--encoding"),
         ("account,choice,date\n7,keep,2025-06-15", (), '"keep" is not one of'),
         ("account,choice,date\nA,rollover,soon", (), '"soon" is not a date'),
         (SHARES.format("n/a", "F", 40), (), "so the others are left out too"),
@@ -210,6 +213,15 @@ def test_a_doubtful_table_gives_no_message_and_says_why(read, text, options, sai
     run = read(text, *options)
     assert (run.status, run.events) == (1, [])
     assert said in run.said
+
+
+def test_a_row_of_units_under_the_header_makes_no_difference(read):
+    text = SHARES.format(60, "F", 40)
+    assert (
+        read(text.replace("\n", "\n,,,%\n", 1)).data("shares.set")
+        == read(text).data("shares.set")
+        != []
+    )
 
 
 def test_a_reason_is_no_waiver_unless_its_column_says_so(read):

@@ -33,6 +33,13 @@ def test_a_sheet_named_for_a_type_is_not_passed_over(read):
     assert "file[Payments]" in run.said
 
 
+def test_a_sheet_that_could_be_of_energy_is_not_passed_over(read):
+    doubtful = [["start", "end", "kWh Sold"], [FEBRUARY, MARCH, 5]]
+    book = workbook({"One": [HEADER, [JANUARY, FEBRUARY, 1]], "Two": doubtful})
+    assert "--sheet One" in read(book, *ONE_METER).said
+    assert read(book, *ONE_METER, "--sheet", "One").totals == (1, 0)
+
+
 def test_a_figure_that_is_merged_down_two_rows_does_not_count_twice(read):
     rows = [HEADER, [JANUARY, FEBRUARY, 100], [FEBRUARY, MARCH]]
     run = read(workbook({"Reads": rows}, ["C2:C3"]), *ONE_METER)

@@ -21,6 +21,7 @@ _KINDS = {"KWH": "delivered", "GKWH": "received", "NKWH": "net"}
 _CHANNELS = [*_KINDS, *(f"{units}REG" for units in _KINDS)]
 # Senders differ in which of these columns holds the utility's account.
 _ID_COLUMNS = {4: "sender's customer id", 5: "receiver", 6: "receiver's customer id"}
+_NOT_ENERGY = re.compile(r"[GN]?(K?VAR?H?|KW|KQH?|VOLTS?|AMPS?|PF)(REG)?")
 _RECORDS_TO_LOOK_AT = 200
 
 
@@ -144,7 +145,7 @@ class _Reader:
         if heading.commodity.upper() == "E" and units in _CHANNELS:
             return units
         electric = heading.commodity.upper() in ("E", "")
-        if electric and ("WH" in units or not units) and self._job.meaning(units) != "ignore":
+        if electric and not _NOT_ENERGY.fullmatch(units) and self._job.meaning(units) != "ignore":
             raise Refusal(
                 f"the units {quoted(units)} of commodity {quoted(heading.commodity)} are not "
                 "KWH, GKWH or NKWH of commodity E",

@@ -1,5 +1,6 @@
 """Stops a table of messages whose columns are missing, doubled or not understood."""
 
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 from kwhbank.importers.cells.dates import looks_like_a_date
@@ -13,6 +14,19 @@ from kwhbank_domain.facts import AccountOpened, type_name
 
 _FIELDS_OFFERED = 5
 _QUANTITIES = ("opening", "bank", "balance", "credit", "kwh", "kw", "usd", "$")
+_UNITS = {"kwh", "kw", "usd", "$", "%", "percent", "dollars"}
+_AROUND_UNITS = {
+    "all",
+    "values",
+    "figures",
+    "prices",
+    "amounts",
+    "are",
+    "in",
+    "per",
+    "unit",
+    "units",
+}
 _OTHER_UNITS = {"cent", "cents", "mill", "mills", "wh", "mwh", "w", "mw"}
 
 
@@ -50,6 +64,18 @@ def check_columns(
             )
     if ignored := [quoted(names[n]) for n in unknown if names[n]]:
         job.note(place, f"ignoring {', '.join(ignored[:20])}")
+
+
+def is_row_of_units(line: int, texts: Sequence[str]) -> bool:
+    """Such as "kWh, $". Raises Refusal for units that messages are not in, such as cents."""
+    words = set(words_of(" ".join(texts)[:500].replace("\u00a2", " cents ")).split())
+    if not words <= _UNITS | _OTHER_UNITS | _AROUND_UNITS:
+        return False
+    if other := words & _OTHER_UNITS:
+        raise Refusal(
+            f"its figures are in {min(other)}; convert them to dollars, kWh or kW", line=line
+        )
+    return bool(words & _UNITS)
 
 
 def _check_each_once(header: MessageHeader) -> None:

@@ -43,7 +43,7 @@ def _one_value(field: Field, text: str, conventions: Conventions) -> Any:
             if too_deep(text.encode()):
                 raise ValueError("it is nested too deeply")
             return json.loads(text, parse_float=str)
-    if field.key == "reason":
+    if field.key == "reason" and "\ufffd" not in text:
         return text
     return identifier(text).lower().rstrip(".") if field.name in _LOWER_CASE else identifier(text)
 

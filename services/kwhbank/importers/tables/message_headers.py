@@ -1,6 +1,7 @@
 """Which message type a header is of: by --as, by its sheet's name, or by its columns."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from kwhbank.contracts.cloud_events import TYPES
@@ -68,8 +69,14 @@ def message_header_in(
     if not named or len(named.fields) < 2 or not used <= named.fields.keys():
         return _by_columns(names, used, job)
     if named.missing(bool(job.choices.account)) and len(names) >= _FIELDS_THAT_ARE_PROOF:
-        other = _by_columns(names, used, job)
-        return other if other and len(other.fields) >= _FIELDS_THAT_ARE_PROOF else named
+        with suppress(Refusal):  # Where the columns do not decide, the name stands.
+            other = _by_columns(names, used, job)
+            if (
+                other
+                and len(other.fields) >= _FIELDS_THAT_ARE_PROOF
+                and other.fields.keys() > named.fields.keys()
+            ):
+                return other
     return named
 
 

@@ -15,6 +15,7 @@ from kwhbank.importers.spool import NO_TIME, Layout, Row, Series, Spool
 from kwhbank.importers.stops import Refusal
 from kwhbank.importers.tables.columns import ENERGY, Column
 from kwhbank.importers.tables.conventions import ends_are_inclusive
+from kwhbank.importers.tables.field_checks import is_row_of_units
 from kwhbank.importers.tables.headers import columns_in, header_in, stacked
 from kwhbank.importers.tables.message_headers import MessageHeader, asked_type, message_header_in
 from kwhbank.importers.tables.message_table import MessageTable
@@ -115,6 +116,8 @@ class _Walk:
             return
         if self._header and self._take_header(line, cells, texts):
             return
+        if isinstance(self.table, MessageTable) and is_row_of_units(line, texts):
+            return
         above, self._above = self._above, (line, texts)
         if not any(map(is_number, texts)) and self._find_header(line, above, texts):
             return
@@ -137,6 +140,7 @@ class _Walk:
         messages, header = _headers(self._sheet, line, texts, first, self._job)
         if messages:
             self._check_headers()
+            is_row_of_units(*above)  # A title may give them too.
             account = self.titles.stated.account or self._job.choices.account
             self.message_tables.append(
                 MessageTable(self._sheet, line, messages, account, self._job)

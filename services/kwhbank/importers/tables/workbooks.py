@@ -13,13 +13,15 @@ from kwhbank.importers.message_types import type_named
 from kwhbank.importers.messages.drafts import Draft
 from kwhbank.importers.spool import Series, Spool
 from kwhbank.importers.stops import Refusal, Remedy
-from kwhbank.importers.tables.columns import recognise
+from kwhbank.importers.tables.columns import TIMES, recognise
 from kwhbank.importers.tables.months_across import months_as_rows
 from kwhbank.importers.tables.no_header import likely_header, no_header
+from kwhbank.importers.tables.unknown_columns import is_other_than_energy, speaks_of_energy
 from kwhbank.importers.tables.walk import MAX_TITLE_ROWS, has_header, read_sheet
 from kwhbank_domain.facts import type_name
 
 _SUMMARY = re.compile(r"\b(summary|totals?)\b", re.IGNORECASE)
+_SHEETS_OFFERED = 5
 _GUIDE = "Guide"  # The first sheet of the starter workbook.
 
 
@@ -47,8 +49,10 @@ def read_workbook(
             except Refusal as refusal:
                 refusal.sheet = sheet.name
                 others = [other.title for other in wanted if other is not sheet]
-                if others and not refusal.remedies:
-                    refusal.remedies = (Remedy("sheet", tuple(others), "this sheet can wait"),)
+                if 0 < len(others) <= _SHEETS_OFFERED:
+                    refusal.remedies += (
+                        Remedy("sheet", tuple(others), "this sheet plays no part"),
+                    )
                 raise
         if not series:
             raise no_header([months_as_rows(sheet) for sheet in wanted], job)
@@ -80,11 +84,20 @@ def _table_in(sheet: Sheet, among_others: bool, job: Job) -> Sheet | None:
         return None
     if table := as_table(sheet, job):
         return table
-    if not may_skip or (type_named(sheet.title) and likely_header(sheet)[1]):
+    if not may_skip or _is_meant_as_data(sheet):
         raise no_header([months_as_rows(sheet)], job)
     if sheet.title != _GUIDE:
         job.note(sheet.name, "it has no table that is understood, and is left aside")
     return None
+
+
+def _is_meant_as_data(sheet: Sheet) -> bool:
+    """It is named for a message type, or has times beside what could be energy."""
+    _, names = likely_header(sheet)
+    columns = [recognise(name) for name in names]
+    timed = any(column.role.kind in TIMES for column in columns)
+    energy = any(speaks_of_energy(c.words) for c in columns if not is_other_than_energy(c))
+    return bool(names and type_named(sheet.title)) or (timed and energy)
 
 
 def _names_accounts(sheet: Sheet) -> bool:
