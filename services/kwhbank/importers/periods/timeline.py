@@ -1,4 +1,7 @@
-"""Gives each row of a series both a start and an end, in UTC."""
+"""Gives each row of a series both a start and an end, in UTC.
+
+The commonest rows are changed in place, because a meter can have a million of them.
+"""
 
 from collections import Counter
 from itertools import pairwise
@@ -41,7 +44,9 @@ def completed(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
         return [row.during(row.end - step, row.end) for row in rows]
     if layout.stamp and step < DAY and (stamps[0] % DAY, stamps[-1] % DAY) == (step, 0):
         raise _start_or_end(layout)
-    return [row.during(row.start, row.start + step) for row in rows]
+    for row in rows:
+        row.end = row.start + step
+    return rows
 
 
 def _with_last_days(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
@@ -104,7 +109,9 @@ def in_utc(rows: list[Row], layout: Layout, clock: Clock, job: Job) -> list[Row]
     since = until = offset = 0
     for row in rows:
         if since < row.start < row.end < until:
-            placed.append(row.during(row.start - offset, row.end - offset))
+            row.start -= offset
+            row.end -= offset
+            placed.append(row)
             continue
         since, until, offset = clock.steady(row.start)
         start = clock.start(row.start, seen)

@@ -24,7 +24,8 @@ def value_of(field: Field, text: str, conventions: Conventions) -> Any:
         return _one_value(field, text, conventions)
     numeric = field.kind in ("number", "whole")
     parts = re.split(r" ?; ?|, | to | ?- ?| " if numeric else r" ?[;,] ?", text)
-    return [_one_value(field, part, conventions) for part in parts]
+    values = [_one_value(field, part, conventions) for part in parts]
+    return values[0] if field.one_is_bare and len(values) == 1 else values
 
 
 def _one_value(field: Field, text: str, conventions: Conventions) -> Any:

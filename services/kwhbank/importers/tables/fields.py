@@ -88,6 +88,7 @@ class Field:
     parts: tuple["Field", ...] = ()  # For "named": the name of an entry, and its value.
     choices: tuple[str, ...] = ()
     several: bool = False  # The cell holds a list of values.
+    one_is_bare: bool = False  # A lone value is not put in a list.
     lists_above: int = 0  # How many lists it is inside.
     optional_above: str = ""  # The names of the optional objects and lists that it is inside.
 
@@ -135,9 +136,7 @@ def is_ranged(message_type: type[Data]) -> bool:
 
 
 def _field(key: str, shape: inspect.Type, inside: Field, required: bool = True) -> Field:
-    if isinstance(shape, inspect.UnionType):
-        given = [each for each in shape.types if not isinstance(each, inspect.NoneType)]
-        shape = given[0] if len(given) == 1 else shape
+    shape, one_is_bare = _without_union(shape)
     name = "_".join(filter(None, (inside.name, key)))
     optional = inside.optional_above + ("" if inside.required else f" {inside.key}")
     depth = inside.lists_above + (inside.kind in ("list", "named"))
@@ -155,9 +154,17 @@ def _field(key: str, shape: inspect.Type, inside: Field, required: bool = True) 
     members = getattr(shape, "item_types", [item or shape])
     if len({type(member) for member in members}) == 1 and type(members[0]) in _KINDS:
         choices = tuple(map(str, getattr(members[0], "values", ())))
-        several = members[0] is not shape
-        return replace(field, kind=_KINDS[type(members[0])], choices=choices, several=several)
+        field = replace(field, several=members[0] is not shape, one_is_bare=one_is_bare)
+        return replace(field, kind=_KINDS[type(members[0])], choices=choices)
     return field
+
+
+def _without_union(shape: inspect.Type) -> tuple[inspect.Type, bool]:
+    """An optional field's own shape; or, for "a value or a list of them", the list's and True."""
+    given = [t for t in getattr(shape, "types", [shape]) if not isinstance(t, inspect.NoneType)]
+    if len(given) == 2 and getattr(given[1], "item_type", None) == given[0]:
+        return given[1], True
+    return given[0] if len(given) == 1 else shape, False
 
 
 @lru_cache(maxsize=16_384)
