@@ -195,6 +195,7 @@ def differs_only_in_running_totals(before: Outcome | None, after: Outcome | None
     carried = replace(
         before.books,
         surplus_wh=after.books.surplus_wh,
+        forfeited_wh=after.books.forfeited_wh,
         last_delivered_wh=after.books.last_delivered_wh,
     )
     return replace(before, books=carried) == after

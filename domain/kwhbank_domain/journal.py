@@ -4,7 +4,7 @@ Each leg comes from its own figure, so an entry that balances shows that the fig
 """
 
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.units import Value
+from kwhbank_domain.units import Value, known_sum
 
 Legs = dict[str, int]
 PAID_BOOKS = {"cash": "paid", "bill_credit": "bill_credit", "third_party": "third_party"}
@@ -39,9 +39,7 @@ def entry_of(outcome: o.Outcome | None) -> Entry:
         case o.FacilityOutput():
             return Entry(_move(outcome.wh, "generated", "unshared"))
         case o.AllocationShare():
-            return Entry(
-                _move(outcome.wh, "unshared", "allocated" if outcome.account else "unallocated")
-            )
+            return _share(outcome)
         case _:
             return Entry()
 
@@ -55,11 +53,21 @@ def difference(before: o.Outcome | None, after: o.Outcome | None) -> Entry:
     return Entry(_minus(new.wh, old.wh), _minus(new.cents, old.cents))
 
 
+def _share(share: o.AllocationShare) -> Entry:
+    wh = _move(share.wh, "unshared", "allocated" if share.account else "unallocated")
+    return Entry(wh, _move(share.bought_cents or 0, "purchases", "owed_to_facility"))
+
+
+def _owed_book(reason: str) -> str:
+    return "owed_to_beneficiary" if reason == "beneficiary" else "owed"
+
+
 def _remittance(remittance: o.Remittance) -> Entry:
+    owed = _owed_book(remittance.reason)
     if remittance.action == "written_off":
-        return Entry(cents=_move(remittance.cents, "written_off", "owed"))
+        return Entry(cents=_move(remittance.cents, "written_off", owed))
     cents = -remittance.cents if remittance.action == "returned" else remittance.cents
-    return Entry(cents=_move(cents, "owed", PAID_BOOKS[remittance.method]))
+    return Entry(cents=_move(cents, owed, PAID_BOOKS[remittance.method]))
 
 
 def _statement(statement: o.Statement) -> Entry:
@@ -93,7 +101,10 @@ def _true_up(true_up: o.TrueUp) -> Entry:
         "forfeited": true_up.forfeited_wh,
         "transferred": true_up.moved_wh,
     }
-    cents = _money(true_up, 0, true_up.bought_cents, 0, 0)
+    # Credit that goes to a beneficiary is still owed. Only what nobody gets is forfeited.
+    donated = true_up.payment is not None and true_up.payment.reason == "beneficiary"
+    bought = known_sum(true_up.bought_cents, true_up.donated_cents)
+    cents = _money(true_up, 0, bought, 0, 0, 0 if donated else true_up.forfeited_cents)
     return Entry({book: amount for book, amount in wh.items() if amount}, cents)
 
 
@@ -103,17 +114,19 @@ def _money(
     bought: int | None,
     charges: int | None,
     due: int | None,
+    forfeited: int | None = 0,
 ) -> Legs:
     before, after = step.opening_credit_cents, step.books.credit_cents
     owed = step.payment.cents if step.payment else 0
     legs = {
         "credit": (after or 0) - (before or 0),
         "purchases": -(earned or 0) - (bought or 0),
-        "owed": owed or 0,
+        _owed_book(step.payment.reason if step.payment else ""): owed or 0,
+        "forfeited": forfeited or 0,
         "charges": charges or 0,
         "due": -(due or 0),
     }
-    if None in (before, after, owed, earned, bought, charges, due):
+    if None in (before, after, owed, earned, bought, charges, due, forfeited):
         legs["unpriced"] = -sum(legs.values())  # stands in until the missing price arrives
     return {book: amount for book, amount in legs.items() if amount}
 

@@ -64,6 +64,33 @@ def _needs_one_rate_from_time_of_use(messages: Sequence[f.Message], reference: R
     return any(version.rate.time_of_use for version in versions)
 
 
+def _has_meters(messages: Sequence[f.Message], _: Reference) -> bool:
+    return has_fact(messages, f.MeterAdded)
+
+
+def _has_meter_that_left(messages: Sequence[f.Message], _: Reference) -> bool:
+    return has_fact(messages, f.MeterRemoved)
+
+
+def _has_meters_and_a_swap(messages: Sequence[f.Message], _: Reference) -> bool:
+    additions = [each for each in messages if isinstance(each.data, f.MeterAdded)]
+    return len(additions) > 1 and has_fact(messages, f.MeterReplaced)
+
+
+def _has_undecided_swap(messages: Sequence[f.Message], _: Reference) -> bool:
+    facts = (each.data for each in messages)
+    return any(isinstance(it, f.MeterReplaced) and it.ends_period is None for it in facts)
+
+
+def _continues(messages: Sequence[f.Message], _: Reference) -> bool:
+    facts = (each.data for each in messages)
+    return any(isinstance(it, f.AccountTerminated) and it.continues_as for it in facts)
+
+
+def _requests_a_moved_cutoff(messages: Sequence[f.Message], reference: Reference) -> bool:
+    return len({each.year_end.cutoff_month for each in tariffs_of(messages, reference)}) > 1
+
+
 CORRECTIONS = (
     RuleCorrection(
         "tariff-version-by-date",
@@ -76,6 +103,42 @@ CORRECTIONS = (
         2,
         "One rate from a time-of-use schedule is its periods' prices, weighted by delivered kWh.",
         _needs_one_rate_from_time_of_use,
+    ),
+    RuleCorrection(
+        "aggregation-while-in-service",
+        2,
+        "Aggregation keeps the bank only while an additional meter is in service.",
+        _has_meter_that_left,
+    ),
+    RuleCorrection(
+        "moved-bank",
+        2,
+        "A bank that would be forfeited follows the customer, and the annual surplus follows it.",
+        _continues,
+    ),
+    RuleCorrection(
+        "order-of-meters",
+        2,
+        "Additional meters take credits in order of the id that each had when it was added.",
+        _has_meters_and_a_swap,
+    ),
+    RuleCorrection(
+        "own-read-dates",
+        2,
+        "An additional meter is read on its own dates, within 15 days of the period's.",
+        _has_meters,
+    ),
+    RuleCorrection(
+        "swap-late-in-cycle",
+        2,
+        "The reads on either side of a swap are one period if together they cover at most 35 days.",
+        _has_undecided_swap,
+    ),
+    RuleCorrection(
+        "request-for-own-cutoff",
+        2,
+        "A request for a true-up goes by the account's own cutoff, after a version has moved it.",
+        _requests_a_moved_cutoff,
     ),
 )
 

@@ -18,6 +18,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.account.meters import FULL_PERIOD, LONGEST_CYCLE
 from kwhbank_domain.aggregate import PARKED, Aggregate
 from kwhbank_domain.messages import overlaps, precedence
 from kwhbank_domain.messages.gaps import read_that_ends
@@ -40,7 +41,17 @@ def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
     if first := min(dates, default=None):
         contested = _contested([*state.messages, *messages])
         dates += [start - DAY for start, end in contested if end >= first]
-    return min(dates, default=date.max)
+    return _before_swaps(min(dates, default=date.max), state.messages)
+
+
+def _before_swaps(day: date, messages: Sequence[f.Message]) -> date:
+    """A period that ends at a swap runs on if the new meter is read within a few days."""
+    for message in messages:
+        if not isinstance(swap := message.data, f.MeterReplaced) or swap.ends_period is not None:
+            continue
+        if swap.on <= day <= swap.on + (LONGEST_CYCLE - FULL_PERIOD):
+            return _before_swaps(swap.on - DAY, messages)
+    return day
 
 
 def trimmed(state: Aggregate, at_most: date = date.max) -> Aggregate:

@@ -29,6 +29,7 @@ class TrueUp(Owned):
     credit_cents: int | None
     forfeited_wh: int
     awaiting: str | None
+    on_date: date  # the cutoff, or the later read that closed the year
 
 
 ACCOUNT_ROWS = Rows("accounts", Account)
@@ -63,6 +64,7 @@ def _on_true_up(page: Page, change: Change, true_up: o.TrueUp) -> None:
         credit_cents=true_up.books.credit_cents,
         forfeited_wh=true_up.books.forfeited_wh,
         awaiting=listed(true_up.books.awaiting),
+        on_date=true_up.on,
     )
     page.put(TRUE_UP_ROWS, change, row)
 

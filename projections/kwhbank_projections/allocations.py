@@ -34,6 +34,8 @@ class Share(Owned):
     period_end: date
     wh: int
     percent: str
+    bought_cents: int | None  # what the utility pays for an unallocated part
+    awaiting: str | None
 
 
 class Allocation(Columns):
@@ -47,7 +49,10 @@ class Allocation(Columns):
 
 
 class Reconciliation(Columns):
-    """Generated = credited + waiting + lapsed + unallocated + difference."""
+    """Generated = credited + waiting + lapsed + unallocated + difference.
+
+    `unallocated_usd` is owed to the facility, where its tariff buys those kWh. It is null while
+    it waits for the price in `awaiting`."""
 
     facility: str
     tariff: str
@@ -57,6 +62,8 @@ class Reconciliation(Columns):
     lapsed_wh: int
     unallocated_wh: int
     difference_wh: int
+    unallocated_cents: int | None
+    awaiting: str | None
 
 
 FACILITY_ROWS = Rows("facilities", Facility)
@@ -83,7 +90,8 @@ def _on_output(page: Page, change: Change, output: o.FacilityOutput) -> None:
 
 
 def _on_share(page: Page, change: Change, share: o.AllocationShare) -> None:
-    part = share.wh, f"{share.percent:f}"
+    awaiting = share.quote.name if share.quote and share.bought_cents is None else None
+    part = share.wh, f"{share.percent:f}", share.bought_cents, awaiting
     row = Share(change.owner, change.key, share.account, share.start, share.end, *part)
     page.put(SHARE_ROWS, change, row)
 
@@ -96,7 +104,11 @@ _ALLOCATIONS_VIEW = """
 # The facility says what it generated and left unallocated; the accounts say the rest.
 _RECONCILIATIONS_VIEW = """
     SELECT facility, tariff, generated_wh, credited_wh, waiting_wh, lapsed_wh, unallocated_wh,
-        generated_wh - credited_wh - waiting_wh - lapsed_wh - unallocated_wh AS difference_wh
+        generated_wh - credited_wh - waiting_wh - lapsed_wh - unallocated_wh AS difference_wh,
+        (SELECT CASE WHEN count(*) = count(bought_cents)
+                THEN CAST(coalesce(sum(bought_cents), 0) AS bigint) END
+            FROM pieces WHERE owner = facility AND account IS NULL) AS unallocated_cents,
+        (SELECT min(awaiting) FROM pieces WHERE owner = facility AND account IS NULL) AS awaiting
     FROM (
         SELECT f.owner AS facility, f.tariff,
             (SELECT CAST(coalesce(sum(wh), 0) AS bigint) FROM outputs

@@ -36,12 +36,14 @@ _VIEW = f"""
         CASE WHEN t.key IS NOT NULL THEN t.credit_cents
             WHEN s.key IS NOT NULL THEN s.closing_credit_cents
             ELSE a.opening_credit_cents END AS credit_cents,
-        coalesce(t.forfeited_wh, 0) AS forfeited_wh,
+        (SELECT coalesce(max(forfeited_wh), 0) FROM true_ups so_far
+            WHERE so_far.owner = a.owner) AS forfeited_wh,
         (SELECT CAST(coalesce(sum(lapsed_wh), 0) AS bigint) FROM bill_credits l
             WHERE l.owner = a.owner) AS lapsed_wh,
         (SELECT CASE WHEN count(*) = count(outstanding_cents)
                 THEN CAST(coalesce(sum(outstanding_cents), 0) AS bigint) END
-            FROM payments p WHERE p.account = a.owner) AS outstanding_cents,
+            FROM payments p
+            WHERE p.account = a.owner AND p.reason <> 'beneficiary') AS outstanding_cents,
         coalesce(
             (SELECT min(p.awaiting) FROM payments p WHERE p.account = a.owner),
             t.awaiting,
@@ -50,7 +52,7 @@ _VIEW = f"""
     FROM accounts a
     LEFT JOIN statements s ON s.owner = a.owner AND s.key = ({_LATEST.format("statements")})
     LEFT JOIN true_ups t ON t.owner = a.owner AND t.key = ({_LATEST.format("true_ups")})
-        AND t.cutoff >= coalesce(s.period_end, a.start_on)
+        AND t.on_date >= coalesce(s.period_end, a.start_on)
 """
 
 BALANCES = Report(

@@ -15,6 +15,7 @@ from kwhbank_projections import (
     repeated_reads,
     statements,
     unbilled,
+    unused_prices,
 )
 
 PROJECTIONS = (
@@ -26,6 +27,7 @@ PROJECTIONS = (
     capacity.PROJECTION,
     exceptions.PROJECTION,
     repeated_reads.PROJECTION,
+    unused_prices.PROJECTION,
     remittances.PROJECTION,
     payments.PROJECTION,
     balances.PROJECTION,

@@ -76,7 +76,7 @@ def _business_date(outcome: o.Outcome) -> date | None:
         case o.Statement() | o.AllocationStatus() | o.FacilityOutput() | o.AllocationShare():
             return outcome.end
         case o.TrueUp():
-            return outcome.cutoff
+            return outcome.on
         case o.AccountStatus():
             return outcome.start
         case o.Remittance():

@@ -20,7 +20,7 @@ from kwhbank_projections.report import Report, equal
 from kwhbank_projections.rows import Columns, Owned, Rows, by_owner, listed
 from kwhbank_projections.sql import Session
 
-PaymentReason = Literal["year_end", "termination", "overflow", "tariff_change"]
+PaymentReason = Literal["year_end", "termination", "overflow", "tariff_change", "beneficiary"]
 _WARNINGS = "remittance"
 _AMOUNT_UNKNOWN = "amount_unknown"
 
@@ -35,6 +35,8 @@ class Owed(Owned):
     cents: int | None
     due_on: date | None
     awaiting: str | None
+    payee: str | None = None
+    on_date: date | None = None  # from when it is in the books
 
 
 class EverOwed(Owned):
@@ -45,7 +47,8 @@ class EverOwed(Owned):
 
 class Payment(Columns):
     """Money owed to the customer. A negative `outstanding_usd` is an overpayment, which is set
-    against the account's other payments. `payable_usd` is what to pay now."""
+    against the account's other payments. `payable_usd` is what to pay the customer now.
+    With the reason `beneficiary`, the money is owed to the `payee` instead."""
 
     id: str
     account: str
@@ -62,6 +65,7 @@ class Payment(Columns):
     written_off_cents: int
     stopped_by: str | None
     met_on: Annotated[date | None, PRIVATE]
+    payee: str | None
 
 
 OWED_ROWS = Rows("amounts_owed", Owed)
@@ -83,6 +87,8 @@ def _on_owed(page: Page, change: Change, step: o.Statement | o.TrueUp) -> None:
         cents=payment.cents,
         due_on=payment.due_on,
         awaiting=listed(payment.awaiting),
+        payee=payment.payee,
+        on_date=step.on if isinstance(step, o.TrueUp) else step.end,
     )
     page.put(OWED_ROWS, change, row)
 
@@ -145,6 +151,7 @@ def _payments(amounts: dict[str, Owed], balances: list[PaymentBalance]) -> Itera
                 written_off_cents=balance.written_off_cents,
                 stopped_by=_AMOUNT_UNKNOWN if waits_for_another else None,
                 met_on=balance.met_on,
+                payee=owed.payee,
             )
 
 

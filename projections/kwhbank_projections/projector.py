@@ -22,8 +22,8 @@ _HANDLERS = {
 _DATED = {
     "accounts": "start_on",
     "statements": "period_end",
-    "true_ups": "cutoff",
-    "amounts_owed": "cutoff",
+    "true_ups": "on_date",
+    "amounts_owed": "on_date",
     "remittances": "on_date",
     "bill_credits": "period_end",
 }

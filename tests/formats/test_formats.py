@@ -22,12 +22,19 @@ def stored(request, tmp_path):
 
 
 def check(kwhbank, stored):
-    kwhbank(
-        "verify", "--strict", "--seal", stored / "seal.json", "--public-key", stored / "seal.pub"
-    )
+    """Its figures are as they were. Today's rules pay one bank that release 1 kept."""
+    sealed = "--seal", stored / "seal.json", "--public-key", stored / "seal.pub"
+    assert "account/A-000" in kwhbank("verify", *sealed).stdout
     for name, expected in json.loads((stored / "books.json").read_text()).items():
         rows = [{field: row[field] for field in expected[0]} for row in kwhbank.rows(name)]
         assert rows == expected, name
+
+    changes = kwhbank.rows("resettle", "--preview")
+    assert [(row["item"], row["after_usd"]) for row in changes] == [
+        ("A-000:year_end:2026-01-01", "14.77")
+    ]
+    kwhbank("resettle")
+    kwhbank("verify", "--strict", *sealed)
 
 
 def test_a_stored_ledger_opens_verifies_and_takes_more(stored):
@@ -44,6 +51,6 @@ def test_a_stored_ledger_opens_verifies_and_takes_more(stored):
 
 def test_a_stored_export_verifies_and_restores(stored, postgres_url):
     kwhbank = Command(postgres_url)
-    kwhbank("verify", stored / "export.jsonl", "--strict")
+    kwhbank("verify", stored / "export.jsonl")
     kwhbank("restore", stored / "export.jsonl")
     check(kwhbank, stored)

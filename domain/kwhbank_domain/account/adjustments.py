@@ -32,7 +32,7 @@ def adjustments_to(
         if refusal := _refusal(message, fact, terms):
             refused += refusal
         elif fact.on >= snapshot_date and (end := next((e for e in ends if e > fact.on), None)):
-            taken.setdefault(end, []).append(_adjustment(message, fact))
+            taken.setdefault(end, []).append(_adjustment(message, fact, terms))
     return {end: tuple(found) for end, found in taken.items()}, refused
 
 
@@ -62,7 +62,12 @@ def _refusal(message: f.Message, fact: Adjusting, terms: Terms) -> list[Outcome]
     return [] if tariff.keeps_bank else [no_bank(message, tariff)]
 
 
-def _adjustment(message: f.Message, fact: Adjusting) -> Adjustment:
+def _adjustment(message: f.Message, fact: Adjusting, terms: Terms) -> Adjustment:
     if isinstance(fact, f.BankAdjusted):
         return Adjustment(fact.on, to_wh(fact.kwh), fact.reason, message.ref)
-    return Adjustment(fact.on, to_wh(fact.kwh), from_account=fact.from_account)
+    # The annual surplus comes with the bank, unless its year ended before this account opened.
+    same_year = terms.opening.start < terms.cutoff_after(fact.on)
+    surplus_wh = to_wh(fact.surplus_kwh) if same_year else 0
+    return Adjustment(
+        fact.on, to_wh(fact.kwh), from_account=fact.from_account, surplus_wh=surplus_wh
+    )

@@ -11,7 +11,7 @@ from kwhbank_domain.outcomes import MessageWarning
 
 def idle_terms(messages: Sequence[f.Message], terms: Terms) -> Iterator[MessageWarning]:
     for message in messages:
-        if isinstance(fact := message.data, f.MeterRead | f.AccountOpened):
+        if isinstance(fact := message.data, f.MeterRead):
             continue
         if _is_after_termination(fact, terms.end):
             yield no_effect(message, f"the account terminates on {terms.end}, before this counts")
@@ -19,8 +19,30 @@ def idle_terms(messages: Sequence[f.Message], terms: Terms) -> Iterator[MessageW
             isinstance(fact, f.RateChanged) and (left := _left_on(fact.meter, terms)) <= fact.start
         ):
             yield no_effect(message, f"meter {fact.meter} leaves on {left}, before this counts")
-        if isinstance(fact, f.MeterAdded) and fact.waiver and not fact.waiver.purchase_excess:
-            yield no_effect(message, "purchase_excess counts only in the account's own waiver")
+        elif isinstance(fact, f.AccountOpened) and fact.opening_surplus_kwh:
+            yield from _idle_surplus(message, terms)
+        elif isinstance(fact, f.MeterAdded):
+            yield from _idle_in_addition(message, fact, terms)
+
+
+def _idle_surplus(message: f.Message, terms: Terms) -> Iterator[MessageWarning]:
+    tariffs = [terms.tariff(each.start) for each in terms.particulars.dated]
+    if not any(tariff.can_buy_surplus for tariff in tariffs):
+        detail = (
+            f"tariff {tariffs[0].id} never buys the annual surplus, so opening_surplus_kwh changes "
+            "nothing: kWh in the bank go in opening_bank_kwh"
+        )
+        yield no_effect(message, detail, tariffs[0].year_end.clause)
+
+
+def _idle_in_addition(
+    message: f.Message, added: f.MeterAdded, terms: Terms
+) -> Iterator[MessageWarning]:
+    rule = terms.tariff(added.start).aggregation
+    if added.waiver and not added.waiver.purchase_excess:
+        yield no_effect(message, "purchase_excess counts only in the account's own waiver")
+    elif added.rank is not None and rule and rule.sharing == "in_proportion":
+        yield no_effect(message, "credits are shared in proportion, not by rank", rule.clause)
 
 
 def _is_after_termination(fact: f.Fact, end: date) -> bool:
@@ -34,6 +56,6 @@ def _is_after_termination(fact: f.Fact, end: date) -> bool:
 def _left_on(meter: str, terms: Terms) -> date:
     """When the service point that a meter served, or its replacement, left the account."""
     for point in terms.points:
-        if any(each.meter == meter for each in point.installations):
+        if point.has(meter):
             return point.installations[-1].end
     return date.max

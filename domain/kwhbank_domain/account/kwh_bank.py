@@ -33,7 +33,7 @@ class KwhBank(Aggregate, frozen=True):
             # Bills stay posted while the opening is missing, so that they keep their positions.
             return [*holds, *waiting_allocations(standing), *bills.outcomes(standing)]
         settlement = Settlement(self.base or opening_books(terms), terms, reference)
-        periods, unfit = line_up(terms, standing, settlement.books.through, reference)
+        periods, unfit = line_up(terms, standing, settlement.books, reference)
         ends = [period.end for period in periods]
         allocated, statuses = allocations_to(ends, standing, terms, self.snapshot_date)
         adjusted, unused = adjustments_to(ends, standing, terms, self.snapshot_date)
@@ -44,7 +44,7 @@ class KwhBank(Aggregate, frozen=True):
         books = settlement.books
 
         return [
-            status_of(books, terms, reference),
+            status_of(books, terms),
             *settlement.steps,
             *settlement.termination(),
             *statuses,
@@ -52,7 +52,7 @@ class KwhBank(Aggregate, frozen=True):
             *bills.outcomes(standing),
             *payments.outcomes(standing, terms),
             *holds,
-            *unmet_requests(standing, books, terms),
+            *unmet_requests(standing, settlement.closed, books, terms),
             *(self._explained(unfit, standing, settlement) if unfit else ()),
             *read_warnings(standing, terms),
             *missing_demand(standing, terms.points, reference),

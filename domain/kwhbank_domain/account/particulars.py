@@ -1,4 +1,4 @@
-"""An account's particulars over time: its tariff, class, use, system and waiver."""
+"""An account's particulars over time: its tariff, year, class, use, system and waiver."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -21,6 +21,7 @@ class DatedParticulars(Value, frozen=True):
     tariff: str
     profile: Profile
     time: datetime  # of the message that set them
+    year_starts: str | None
 
 
 class Particulars(Value, frozen=True):
@@ -50,15 +51,18 @@ def particulars_of(
     reference: Reference,
 ) -> tuple[Particulars, list[Hold]]:
     """Apply the changes in order of date, and hold those that break a limit."""
-    dated = [DatedParticulars(opening.start, opening.tariff, opening_profile(opening), opened_at)]
+    first = opening.start, opening.tariff, opening_profile(opening), opened_at, opening.year_starts
+    dated = [DatedParticulars(*first)]
     changes = [(m.data, m) for m in messages if isinstance(m.data, f.AccountChanged)]
     waived = opening.system if opening.waiver else None
     holds = []
     for change, message in sorted(changes, key=lambda each: each[0].start):
         start, profile = max(change.start, opening.start), _changed(dated[-1].profile, change)
         waived = profile.system if change.waiver else waived
-        after = DatedParticulars(start, change.tariff or dated[-1].tariff, profile, message.time)
-        if refusal := _refuse_change(message, after, waived, reference):
+        tariff = change.tariff or dated[-1].tariff
+        year_starts = change.year_starts or dated[-1].year_starts
+        after = DatedParticulars(start, tariff, profile, message.time, year_starts)
+        if refusal := _refuse_change(message, change, after, waived, reference):
             holds.append(refusal)
         else:
             dated.append(after)
@@ -72,15 +76,31 @@ def average_use_needed(message: f.Message, tariff: Tariff, use_kwh: Decimal | No
     return hold(message, Code.AVERAGE_USE_NEEDED, detail, tariff.cap.clause)
 
 
+def year_not_offered(message: f.Message, tariff: Tariff, year_starts: str | None) -> Hold | None:
+    rule = tariff.year_end
+    if year_starts is None or rule.allows(year_starts):
+        return None
+    days = " or ".join(dict.fromkeys([rule.usual_start, *rule.year_starts]))
+    detail = f"under tariff {tariff.id} the year starts on {days}, not {year_starts}"
+    return hold(message, Code.YEAR_NOT_OFFERED, detail, rule.clause)
+
+
 def _refuse_change(
-    message: f.Message, after: DatedParticulars, waived: f.System | None, reference: Reference
+    message: f.Message,
+    change: f.AccountChanged,
+    after: DatedParticulars,
+    waived: f.System | None,
+    reference: Reference,
 ) -> Hold | None:
     if after.tariff not in reference.tariffs:
         return unknown_tariff(message, after.tariff)
     tariff, profile = reference.tariff(after.tariff, after.start).tariff, after.profile
-    moves = isinstance(message.data, f.AccountChanged) and message.data.tariff
-    if moves and (needed := average_use_needed(message, tariff, profile.average_annual_kwh)):
+    if change.tariff and (
+        needed := average_use_needed(message, tariff, profile.average_annual_kwh)
+    ):
         return needed
+    if not_offered := year_not_offered(message, tariff, change.year_starts):
+        return not_offered
     if _covered(profile.system, waived) or not (broken := breaches(tariff, profile)):
         return None
     return breach(message, broken)

@@ -4,124 +4,162 @@ from collections.abc import Sequence
 from datetime import date
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.account.meters import MeterInstallation, ServicePoint
+from kwhbank_domain.account.additional_reads import AdditionalReads, Missing, Reads, ReadThrough
+from kwhbank_domain.account.meters import (
+    FULL_PERIOD,
+    LONGEST_CYCLE,
+    MeterInstallation,
+    ServicePoint,
+)
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.account.usage import Read, Usage, time_of_use_mismatches, usage_of
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold
-from kwhbank_domain.outcomes import Hold
+from kwhbank_domain.outcomes import Books, Hold
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.units import Value
-
-FULL_PERIOD_DAYS = 28  # an old meter's last read of this length ends the period at the swap
-
-Reads = dict[tuple[str, date], Read]  # by meter and start
 
 
 class Period(Value, frozen=True):
     start: date
     end: date
-    usages: list[Usage]  # the designated meter's, then the others' in order of id
+    usages: list[Usage]  # the designated meter's, then the others' in the order they take credits
+    read_through: ReadThrough
 
 
 def line_up(
-    terms: Terms, messages: Sequence[f.Message], start: date, reference: Reference
+    terms: Terms, messages: Sequence[f.Message], books: Books, reference: Reference
 ) -> tuple[list[Period], list[Hold]]:
-    """The periods that follow each other from `start`, as far as the reads go."""
-    settled = start if start > terms.opening.start else date.min
-    reads: Reads = {
+    """The periods that follow each other from some books, as far as the reads go."""
+    reads = _uncounted(messages, books, terms)
+    start, read_through = books.through, books.read_through
+    periods: list[Period] = []
+    mismatches: list[Hold] = []
+    missing = ""
+    try:
+        while reads and start < terms.end:
+            period = _next_period(terms, reads, start, read_through, reference, mismatches)
+            periods.append(period)
+            start, read_through = period.end, period.read_through
+    except Missing as error:
+        missing = str(error)
+    held = {each.ref for each in mismatches}
+    left = (each for each in reads.values() if each[1].ref not in held)
+    return periods, mismatches + [
+        _held(*each, terms, start, read_through, missing) for each in left
+    ]
+
+
+def _uncounted(messages: Sequence[f.Message], books: Books, terms: Terms) -> Reads:
+    settled = books.through if books.through > terms.opening.start else date.min
+    return {
         (read.meter, read.start): (read, message)
         for message in messages
-        if isinstance(read := message.data, f.MeterRead) and read.end > settled
+        if isinstance(read := message.data, f.MeterRead)
+        and read.end > settled
+        and read.end > books.read_through.get(read.meter, settled)
     }
-    periods: list[Period] = []
-    holds: list[Hold] = []
-    missing = ""
-    while reads and start < terms.end:
-        end, missing = _period_end(terms, reads, start)
-        if end is None:
-            break
-        found, missing = _reads_of(terms.points, reads, start, end)
-        if missing:
-            break
-        usages = [usage_of(point, own, end, reference) for point, own in found]
-        for usage, (_, own) in zip(usages, found, strict=True):
-            holds.extend(time_of_use_mismatches(usage, own))
-        if holds:
-            missing = f"a read from {start} that matches its rate schedule"
-            break
-        for _, own in found:
-            for read, _ in own:
-                del reads[read.meter, read.start]
-        if len(usages) > 2:
-            usages[1:] = sorted(usages[1:], key=lambda usage: usage.meter)
-        periods.append(Period(start, end, usages))
-        start = end
-    if not reads:
-        return periods, []
-    held = {each.ref for each in holds}
-    left = (each for each in reads.values() if each[1].ref not in held)
-    return periods, holds + [_held(*each, terms, start, missing) for each in left]
 
 
-def _period_end(terms: Terms, reads: Reads, start: date) -> tuple[date | None, str]:
-    """The designated meter's read sets the dates. Else, name the read that is missing."""
-    for installation in terms.points[0].installations:
-        if installation.end <= start or installation.end == installation.start:
-            continue
+def _next_period(
+    terms: Terms,
+    reads: Reads,
+    start: date,
+    read_through: ReadThrough,
+    reference: Reference,
+    mismatches: list[Hold],
+) -> Period:
+    """Take its reads out of `reads`. Those that do not fit their rates go to `mismatches`."""
+    designated, *others = terms.points
+    end = _period_end(designated.installations, reads, start, terms.end)
+    found = [(designated, _designated_reads(designated, reads, start, end))]
+    after: ReadThrough = {}
+    if others:
+        after |= {meter: day for meter, day in read_through.items() if day > end}
+        additional = AdditionalReads(terms, reads, start, end, read_through, after)
+        found += [(point, own) for point in others for own in additional.of(point)]
+    usages = []
+    for point, own in found:
+        usages.append(usage_of(point, own, max([read.end for read, _ in own]), reference))
+        mismatches += time_of_use_mismatches(usages[-1], own)
+    if mismatches:
+        raise Missing(f"a read from {start} that matches its rate schedule")
+    for _, own in found:
+        for read, _ in own:
+            del reads[read.meter, read.start]
+    return Period(start, end, usages, after)
+
+
+def _period_end(
+    installations: Sequence[MeterInstallation], reads: Reads, start: date, terminated_on: date
+) -> date:
+    """The designated meter's read sets the dates. Across a swap, two reads may be one period."""
+    for index, installation in enumerate(installations):
         since = max(start, installation.start)
+        if installation.end <= since:
+            continue
         found = reads.get((installation.meter, since)) or reads.get((installation.meter, start))
-        if found is None or found[0].end > terms.end or found[0].end <= since:
-            return None, f"a read of meter {installation.meter} from {since}"
-        end = found[0].end
-        if end != installation.end or end == terms.end or _ends_period(installation, found[0]):
-            return end, ""
+        if found is None or not since < found[0].end <= terminated_on:
+            raise Missing(f"a read of meter {installation.meter} from {since}")
+        read = found[0]
+        if read.end != installation.end or read.end == terminated_on or installation.ends_period:
+            return read.end
+        if installation.ends_period is None and read.end - read.start >= FULL_PERIOD:
+            joined = _joined_end(installations[index + 1 :], reads, start, terminated_on)
+            return joined or read.end
     raise ValueError("the designated meter has left the account")
 
 
-def _ends_period(installation: MeterInstallation, last: f.MeterRead) -> bool:
-    if installation.ends_period is None:
-        return (last.end - last.start).days >= FULL_PERIOD_DAYS
-    return installation.ends_period
+def _joined_end(
+    later: Sequence[MeterInstallation], reads: Reads, start: date, terminated_on: date
+) -> date | None:
+    """Where the new meter's first read ends, if old and new together are no more than a cycle."""
+    try:
+        end = _period_end(later, reads, start, terminated_on)
+    except Missing:
+        return None
+    return end if end - start <= LONGEST_CYCLE else None
 
 
-def _reads_of(
-    points: list[ServicePoint], reads: Reads, start: date, end: date
-) -> tuple[list[tuple[ServicePoint, list[Read]]], str]:
-    """Each point's reads for a period. Beside a swap, a read may start or end at the swap."""
-    found = []
-    for point in points:
-        own = []
-        for installation in point.installations:
-            since, until = max(start, installation.start), min(end, installation.end)
-            if since >= until:
-                continue
-            read = reads.get((installation.meter, start))
-            if read is None and installation is not point.installations[0]:
-                read = reads.get((installation.meter, since))
-            ends = (end,) if installation is point.installations[-1] else (end, until)
-            if read is None or read[0].end not in ends:
-                return [], f"a read of meter {installation.meter} from {start} to {end}"
-            own.append(read)
-        if own:
-            found.append((point, own))
-    return found, ""
+def _designated_reads(point: ServicePoint, reads: Reads, start: date, end: date) -> list[Read]:
+    """Beside a swap, a read has the period's dates, or starts or ends at the swap."""
+    own = []
+    for installation in point.installations:
+        since, until = max(start, installation.start), min(end, installation.end)
+        if since < until:
+            found = reads.get((installation.meter, start)) or reads.get((installation.meter, since))
+            if found is None or found[0].end not in (end, until):
+                raise Missing(f"a read of meter {installation.meter} from {start} to {end}")
+            own.append(found)
+    return own
 
 
-def _held(read: f.MeterRead, message: f.Message, terms: Terms, through: date, missing: str) -> Hold:
-    if all(
-        installation.meter != read.meter
-        for point in terms.points
-        for installation in point.installations
-    ):
+def _held(
+    read: f.MeterRead,
+    message: f.Message,
+    terms: Terms,
+    through: date,
+    read_through: ReadThrough,
+    missing: str,
+) -> Hold:
+    point = next((each for each in terms.points if each.has(read.meter)), None)
+    if point is None:
         return hold(message, Code.UNKNOWN_METER, f"meter {read.meter} is not on the account")
     if read.start < terms.opening.start:
         return hold(message, Code.BEFORE_START, f"the account starts on {terms.opening.start}")
     if read.end > terms.end:
         return hold(message, Code.PAST_TERMINATION, f"the account terminates on {terms.end}")
-    if read.start < through:
+    next_start = read_through.get(read.meter, through)
+    if point is not terms.points[0] and _is_early_first_read(read, point, through):
+        next_start = read.start
+    if read.start < next_start or read.end <= through:
         detail = f"{read.start} to {read.end} is not a billing period of meter {read.meter}"
         return hold(message, Code.DATES_MISMATCH, detail)
-    return hold(
-        message, Code.GAP if read.start > through else Code.READ_MISSING, f"waits for {missing}"
-    )
+    code = Code.GAP if read.start > next_start else Code.READ_MISSING
+    return hold(message, code, f"waits for {missing}")
+
+
+def _is_early_first_read(read: f.MeterRead, point: ServicePoint, through: date) -> bool:
+    """Whether it starts shortly before the next period, and spans the day its meter joins."""
+    joined_on = next(each.start for each in point.installations if each.meter == read.meter)
+    return through - f.READ_DATES_APART <= read.start < through <= joined_on < read.end

@@ -1,9 +1,8 @@
 """Where an account starts, and where it stands after its last settled period."""
 
-from kwhbank_domain.account.settlement import true_ups
+from kwhbank_domain.account.settlement import year_ends
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.outcomes import AccountStatus, Books
-from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.units import to_cents, to_wh
 
 
@@ -11,17 +10,18 @@ def opening_books(terms: Terms) -> Books:
     opening = terms.opening
     return Books(
         through=opening.start,
-        next_cutoff=terms.tariff(opening.start).cutoff_after(opening.start),
+        next_cutoff=terms.cutoff_after(opening.start),
         last_start=opening.start,
         bank_wh=to_wh(opening.opening_bank_kwh),
         credit_cents=to_cents(opening.opening_credit_usd),
+        surplus_wh=to_wh(opening.opening_surplus_kwh),
     )
 
 
-def status_of(books: Books, terms: Terms, reference: Reference) -> AccountStatus:
+def status_of(books: Books, terms: Terms) -> AccountStatus:
     opening, ending = terms.opening, terms.ending
     upcoming = books.next_cutoff <= terms.end
-    pays = upcoming and true_ups.year_end_can_pay(books, terms, reference)
+    pays = upcoming and year_ends.can_pay(books, terms)
     return AccountStatus(
         tariff=terms.particulars.on(books.last_start).tariff,
         start=opening.start,

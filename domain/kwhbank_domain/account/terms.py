@@ -10,6 +10,7 @@ from kwhbank_domain.account.particulars import (
     average_use_needed,
     opening_profile,
     particulars_of,
+    year_not_offered,
 )
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import breach, hold, no_bank, unknown_tariff
@@ -43,6 +44,11 @@ class Terms(Value, frozen=True):
     def tariff(self, day: date) -> Tariff:
         return self.particulars.tariff_version(day).tariff
 
+    def cutoff_after(self, day: date, period_start: date | None = None) -> date:
+        """By the tariff and the year that the account had at `period_start`."""
+        year_starts = self.particulars.on(period_start or day).year_starts
+        return self.tariff_version(day, period_start).tariff.cutoff_after(day, year_starts)
+
     def due_on(self, reason: str, cutoff: date) -> date:
         return self.tariff(cutoff - DAY).due_on(reason, cutoff)
 
@@ -59,8 +65,9 @@ class Terms(Value, frozen=True):
                 )
         return None
 
-    def aggregated(self, before: date) -> bool:
-        return any(point.installations[0].start < before for point in self.points[1:])
+    def aggregated(self, day: date) -> bool:
+        """Whether an additional meter is in service on a day."""
+        return any(point.serves(day) for point in self.points[1:])
 
     def sizes(self) -> tuple[Size, ...]:
         sizes: list[Size] = []
@@ -136,6 +143,8 @@ def _refuse_opening(
     tariff = reference.tariff(opening.tariff, opening.start).tariff
     if needed := average_use_needed(message, tariff, opening.average_annual_kwh):
         return needed
+    if not_offered := year_not_offered(message, tariff, opening.year_starts):
+        return not_offered
     if opening.opening_bank_kwh and not tariff.keeps_bank:
         return no_bank(message, tariff)
     if opening.waiver is None and (broken := breaches(tariff, opening_profile(opening))):

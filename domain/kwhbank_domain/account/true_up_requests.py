@@ -1,6 +1,6 @@
 """Requests to post a true-up before any period has reached its cutoff."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from datetime import date
 
 from kwhbank_domain import facts as f
@@ -19,19 +19,27 @@ def requested_cutoffs(messages: Sequence[f.Message], terms: Terms) -> list[date]
     ]
 
 
-def unmet_requests(messages: Sequence[f.Message], books: Books, terms: Terms) -> Iterator[Hold]:
-    """`books` are those after every true-up that could be posted."""
+def unmet_requests(
+    messages: Sequence[f.Message], closed: Container[date], books: Books, terms: Terms
+) -> Iterator[Hold]:
+    """`closed` has the cutoffs of the true-ups that are posted, and `books` are those after."""
     for message in messages:
-        if not isinstance(message.data, f.TrueUpRequested):
-            continue
-        cutoff = message.data.cutoff
-        tariff = terms.tariff(cutoff - DAY)
-        if tariff.cutoff_after(cutoff - DAY) != cutoff:
-            detail = f"{cutoff} is not a cutoff; the next is {tariff.cutoff_after(cutoff)}"
-            yield hold(message, Code.NOT_A_CUTOFF, detail, tariff.year_end.clause)
-        elif cutoff <= terms.opening.start:
-            yield hold(message, Code.BEFORE_START, f"the account starts on {terms.opening.start}")
-        elif cutoff > terms.end:
-            yield hold(message, Code.PAST_TERMINATION, f"the account terminates on {terms.end}")
-        elif cutoff > books.next_cutoff:
-            yield hold(message, Code.GAP, f"waits for the true-up of {books.next_cutoff}")
+        if isinstance(fact := message.data, f.TrueUpRequested) and fact.cutoff not in closed:
+            yield _unmet(message, fact.cutoff, books, terms)
+
+
+def _unmet(message: f.Message, cutoff: date, books: Books, terms: Terms) -> Hold:
+    clause = terms.tariff(cutoff - DAY).year_end.clause
+    # The account's own next cutoff counts, even if a newer version of its tariff has another.
+    passed_over = terms.opening.start < cutoff < books.next_cutoff
+    if passed_over or cutoff not in (books.next_cutoff, terms.cutoff_after(cutoff - DAY)):
+        detail = f"{cutoff} is not a cutoff; the next is {terms.cutoff_after(cutoff)}"
+        return hold(message, Code.NOT_A_CUTOFF, detail, clause)
+    if cutoff <= terms.opening.start:
+        return hold(message, Code.BEFORE_START, f"the account starts on {terms.opening.start}")
+    if cutoff > terms.end:
+        return hold(message, Code.PAST_TERMINATION, f"the account terminates on {terms.end}")
+    if cutoff > books.next_cutoff:
+        return hold(message, Code.GAP, f"waits for the true-up of {books.next_cutoff}")
+    detail = f"waits for the first read on or after {cutoff}, which closes the year"
+    return hold(message, Code.GAP, detail, clause)

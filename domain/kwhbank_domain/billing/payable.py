@@ -6,7 +6,7 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from kwhbank_domain.outcomes import Remittance
+from kwhbank_domain.outcomes import Remittance, is_for_beneficiary
 from kwhbank_domain.units import Value, usd_text
 
 
@@ -31,10 +31,21 @@ class PaymentBalance(Value, frozen=True):
 def payment_balances(
     claims: Sequence[Claim], remittances: Sequence[Remittance]
 ) -> list[PaymentBalance]:
-    """The balance of each of an account's payments, oldest first."""
+    """The balance of each of an account's payments: the customer's oldest first, then the rest.
+
+    What is owed to a beneficiary is never payable to the customer, nor set against theirs.
+    """
     by_payment = _by_payment(remittances)
     oldest_first = sorted(claims, key=lambda claim: (claim.cutoff or date.max, claim.id))
     alone = [_balance(claim, by_payment[claim.id]) for claim in oldest_first]
+    own = [each for each in alone if not is_for_beneficiary(each.claim.id)]
+    others = [replace(each, payable_cents=0) for each in alone if is_for_beneficiary(each.claim.id)]
+    return _customers_balances(own, by_payment) + others
+
+
+def _customers_balances(
+    alone: Sequence[PaymentBalance], by_payment: dict[str, list[Remittance]]
+) -> list[PaymentBalance]:
     if any(each.outstanding_cents is None and each.paid_cents for each in alone):
         # Money was paid on an amount that is not known yet, so any of it may be an overpayment.
         return [replace(each, payable_cents=None) if each.payable_cents else each for each in alone]

@@ -8,6 +8,7 @@ from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.facility import warnings
 from kwhbank_domain.facility.multi_unit_shares import shares_of
 from kwhbank_domain.facility.off_site_allocations import OffSiteAllocations
+from kwhbank_domain.facility.unallocated_kwh import buys_unallocated, with_purchase
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold, no_allocations, unknown_tariff
 from kwhbank_domain.outcomes import Hold, Outcome, Registration
@@ -36,11 +37,12 @@ class Facility(Aggregate, frozen=True):
         shares, share_sets = shares_of(facility, standing, reference)
         reads, not_offered = _reads(facility, standing, reference)
         allocations = OffSiteAllocations(facility, shares, reads)
+        allocated = allocations.outcomes(self.snapshot_date)
         offered = _offers(facility, reference)[0]
         return [
             Registration(facility.tariff, kw, annual_kwh, facility.remainder_to),
             *share_sets,
-            *allocations.outcomes(self.snapshot_date),
+            *(with_purchase(each, facility.tariff, reference) for each in allocated),
             *not_offered,
             *warnings.gaps(allocations, self.snapshot_date, self.last_read),
             *warnings.read_warnings(allocations),
@@ -50,7 +52,9 @@ class Facility(Aggregate, frozen=True):
 
     def uses(self, reference: Reference) -> set[str]:
         facts = (message.data for message in self.messages)
-        return {f"tariff/{each.tariff}" for each in facts if isinstance(each, f.FacilityRegistered)}
+        tariffs = {each.tariff for each in facts if isinstance(each, f.FacilityRegistered)}
+        buying = (name for name in tariffs if buys_unallocated(name, reference))
+        return {f"tariff/{name}" for name in tariffs}.union(*map(reference.used_by_tariff, buying))
 
 
 def _refuse_registration(

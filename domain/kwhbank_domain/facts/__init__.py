@@ -33,6 +33,7 @@ from kwhbank_domain.facts.facilities import (
 )
 from kwhbank_domain.facts.incidents import WarningRaised
 from kwhbank_domain.facts.meters import (
+    READ_DATES_APART,
     Flow,
     MeterAdded,
     MeterRead,
@@ -47,6 +48,7 @@ from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import Value
 
 __all__ = [
+    "READ_DATES_APART",
     "ZERO",
     "AboutPayment",
     "AccountChanged",

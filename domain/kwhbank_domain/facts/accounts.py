@@ -38,6 +38,8 @@ class AccountOpened(Term, frozen=True, tag="account.opened"):
     waiver: Waiver | None = None
     opening_bank_kwh: Decimal = ZERO
     opening_credit_usd: Decimal = ZERO
+    opening_surplus_kwh: Decimal = ZERO  # received less delivered, since the last cutoff
+    year_starts: str | None = None  # a month and day, such as 07-01
 
     @property
     def affects_from(self) -> date:
@@ -57,6 +59,7 @@ class AccountChanged(Term, frozen=True, tag="account.changed"):
     customer_class: CustomerClass | None = None
     waiver: Waiver | None = None
     tariff: str | None = None
+    year_starts: str | None = None
 
     @property
     def affects_from(self) -> date:
@@ -142,6 +145,7 @@ class BankTransferred(Term, frozen=True, tag="bank.transferred"):
     on: date
     kwh: Decimal
     revision: int
+    surplus_kwh: Decimal = ZERO  # the annual surplus so far
 
     @property
     def affects_from(self) -> date:

@@ -1,11 +1,13 @@
 """Facts about an account's meters and their reads."""
 
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 from kwhbank_domain.facts.accounts import Waiver
 from kwhbank_domain.facts.base import Data, Matter, Part, Term
 from kwhbank_domain.units import DAY
+
+READ_DATES_APART = timedelta(days=15)  # how far an additional meter's read may be from its period's
 
 
 class Flow(Part, frozen=True):
@@ -48,6 +50,7 @@ class MeterAdded(Term, frozen=True, tag="meter.added"):
     rate_schedule: str
     requested_on: date | None = None
     waiver: Waiver | None = None
+    rank: int | None = None  # the lowest takes credits first
 
     @property
     def affects_from(self) -> date:
@@ -99,7 +102,8 @@ class RateChanged(Term, frozen=True, tag="rate.changed"):
 
     @property
     def affects_from(self) -> date:
-        return self.start - DAY  # a rate may count a period's closing day in that period
+        """A period may price its closing day, and an additional meter's days after that."""
+        return self.start - DAY - READ_DATES_APART
 
     @property
     def competes_on(self) -> Matter:

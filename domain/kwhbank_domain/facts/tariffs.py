@@ -23,12 +23,13 @@ class TariffPublished(Term, frozen=True, tag="tariff.published"):
         return "tariff", self.start
 
 
-class PricePublished(Term, frozen=True, tag="price.published"):
-    """One calendar year's price in a series."""
+class PricePublished(Term, frozen=True, kw_only=True, tag="price.published"):
+    """A price in a series: either one calendar `year`'s, or the one in force from `start`."""
 
     about = "price"
-    year: int
+    year: int | None = None
     usd_per_kwh: Decimal
+    start: date | None = None
 
     @property
     def affects_from(self) -> date:
@@ -36,7 +37,7 @@ class PricePublished(Term, frozen=True, tag="price.published"):
 
     @property
     def competes_on(self) -> Matter:
-        return "price", self.year
+        return "price", self.year or self.start
 
 
 class CapacityPublished(Term, frozen=True, tag="capacity.published"):

@@ -103,6 +103,14 @@ ADVICE = {
     Code.ONE_LOCATION: Advice(
         "This meter, and its reads.", f"Add a waiver and {_CORRECT}, or else {{retract}}."
     ),
+    Code.TOO_MANY_METERS: Advice(
+        "This meter, and its reads.",
+        f"Send meter.removed for another meter, or add a waiver and {_CORRECT}, or else "
+        "{retract}.",
+    ),
+    Code.YEAR_NOT_OFFERED: Advice(
+        _OPENING, f"Give year_starts a day from the detail, or leave it out, and {_CORRECT}."
+    ),
     Code.ALLOCATIONS_NOT_OFFERED: Advice(
         "These kWh are credited to nobody.",
         "Correct the tariff, or take the account out of the share set, or else {retract}.",

@@ -24,6 +24,8 @@ class Code(StrEnum):
     PAST_TERMINATION = "past_termination"
     NOTICE_TOO_SHORT = "notice_too_short"
     ONE_LOCATION = "one_location"
+    TOO_MANY_METERS = "too_many_meters"
+    YEAR_NOT_OFFERED = "year_not_offered"
     ALLOCATIONS_NOT_OFFERED = "allocations_not_offered"
     ELECTION_NOT_OFFERED = "election_not_offered"
     NO_BANK = "no_bank"

@@ -16,7 +16,8 @@ def forwarded_message(subject: str, posting: Posting) -> f.Message | None:
     kwh = f.ZERO if isinstance(posting, Withdrawn) else Decimal(outcome.wh).scaleb(-3)
     fact: f.Fact
     if isinstance(outcome, Transfer):
-        fact = f.BankTransferred(origin, outcome.on, kwh, revision)
+        surplus_kwh = Decimal(outcome.surplus_wh).scaleb(-3) if outcome.surplus_wh else f.ZERO
+        fact = f.BankTransferred(origin, outcome.on, kwh, revision, surplus_kwh)
     else:
         fact = f.AllocationDelivered(
             origin,

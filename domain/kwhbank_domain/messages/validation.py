@@ -35,12 +35,15 @@ CEILINGS = {
     "usd": 10**9,
     "percent": 1000,
     "percent_of_use": 10_000,
+    "percent_of_retail": 1000,
     "": 100,
 }
 FREE_TEXT = ("reason", "detail", "clause", "name", "regulation", "payment")
 SIGNED = ("riders",)
 SIGNED_IN: dict[type, tuple[str, ...]] = {
+    f.AccountOpened: ("opening_surplus_kwh",),
     f.BankAdjusted: ("kwh",),
+    f.BankTransferred: ("surplus_kwh",),
     f.BilledLine: ("usd", "waived_usd"),
 }
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -94,15 +97,26 @@ def _check_value(path: str, name: str, value: Any, signed: bool = False) -> None
         _check_entries(path, name, value)
     elif name == "year":
         _check_year(path, value)
-    elif name in ("revision", "position") and not 1 <= value <= MAX_COUNT:
+    elif name in ("revision", "position", "rank") and not 1 <= value <= MAX_COUNT:
         raise Invalid(f"{path} must be a whole number from 1")
 
 
 def _check_text(path: str, name: str, text: str) -> None:
-    if name not in FREE_TEXT:
+    if name == "year_starts":
+        _check_year_start(path, text)
+    elif name not in FREE_TEXT:
         check_name(path, text)
     elif not text.strip() or len(text) > MAX_TEXT_LENGTH or "\0" in text:
         raise Invalid(f"{path} must be text of 1 to {MAX_TEXT_LENGTH} characters")
+
+
+def _check_year_start(path: str, text: str) -> None:
+    if text == "any" and path.endswith("year_end.year_starts"):
+        return
+    with suppress(ValueError):
+        if re.fullmatch("[0-9]{2}-[0-9]{2}", text) and date.fromisoformat(f"2001-{text}"):
+            return
+    raise Invalid(f"{path} must be a month and day that every year has, such as 07-01")
 
 
 def _check_entries(path: str, name: str, entries: dict[str, Any] | tuple[Any, ...]) -> None:
@@ -170,6 +184,8 @@ def _check_not_pointless(message: f.Message) -> None:
             raise Invalid("data.continues_as must name another account")
         case f.CapacityPublished() if (data.peak_demand_kw is None) == (data.limit_kw is None):
             raise Invalid("data needs either peak_demand_kw or limit_kw")
+        case f.PricePublished() if (data.year is None) == (data.start is None):
+            raise Invalid("data needs either year or start")
         case f.Review() if data.target == message.ref:
             raise Invalid("a message cannot retract or approve itself")
         case f.MessageRetracted() if data.source in f.RESERVED_SOURCES:
@@ -184,14 +200,16 @@ def _check_range(start: date, end: date) -> None:
 
 
 def _check_payment(payment: str, account: str) -> None:
-    form = r":(?:termination|(?:year_end|overflow|tariff_change):([0-9]{4}-[0-9]{2}-[0-9]{2}))"
+    dated = "year_end|overflow|tariff_change|beneficiary"
+    form = f":(?:termination|(?:{dated}):" + r"([0-9]{4}-[0-9]{2}-[0-9]{2}))"
     if found := re.fullmatch(re.escape(account) + form, payment):
         with suppress(ValueError):
             if found[1] is None or FIRST_YEAR <= date.fromisoformat(found[1]).year <= LAST_YEAR:
                 return
     raise Invalid(
         f"data.payment must be {account}:year_end:DATE, {account}:overflow:DATE, "
-        f"{account}:tariff_change:DATE or {account}:termination"
+        f"{account}:tariff_change:DATE, {account}:beneficiary:DATE "
+        f"or {account}:termination"
     )
 
 

@@ -7,7 +7,7 @@ An outcome carries its inputs, so that reading history never runs today's rules.
 from kwhbank_domain.outcomes.accounts import AccountStatus, AllocationStatus, Size
 from kwhbank_domain.outcomes.base import Keyed
 from kwhbank_domain.outcomes.billing import Bill, BillLine, Remittance, RemittanceAction
-from kwhbank_domain.outcomes.books import Books, Payment, Quote
+from kwhbank_domain.outcomes.books import Books, Payment, Quote, is_for_beneficiary
 from kwhbank_domain.outcomes.exceptions import Approval, Hold, MessageWarning
 from kwhbank_domain.outcomes.facilities import (
     AllocationShare,
@@ -15,7 +15,13 @@ from kwhbank_domain.outcomes.facilities import (
     Registration,
     ShareSet,
 )
-from kwhbank_domain.outcomes.reference import Capacity, RateVersion, TariffVersion, YearPrice
+from kwhbank_domain.outcomes.reference import (
+    Capacity,
+    DatedPrice,
+    RateVersion,
+    TariffVersion,
+    YearPrice,
+)
 from kwhbank_domain.outcomes.statements import (
     Adjustment,
     Allocation,
@@ -38,6 +44,7 @@ __all__ = [
     "BillLine",
     "Books",
     "Capacity",
+    "DatedPrice",
     "FacilityOutput",
     "Hold",
     "Keyed",
@@ -61,6 +68,7 @@ __all__ = [
     "Transfer",
     "TrueUp",
     "YearPrice",
+    "is_for_beneficiary",
 ]
 
 Outcome = (
@@ -81,6 +89,7 @@ Outcome = (
     | AllocationShare
     | RateVersion
     | YearPrice
+    | DatedPrice
     | Capacity
     | TariffVersion
 )

@@ -21,6 +21,8 @@ class Books(Value, frozen=True):
     awaiting: tuple[str, ...] = ()  # why the credit is unknown
     # The last period's, by time of use. Kept where they weight the price that the tariff pays.
     last_delivered_wh: dict[str, int] | None = None
+    # Each additional meter whose counted reads end on another day than the last period.
+    read_through: dict[str, date] = {}
 
 
 class Quote(Value, frozen=True):
@@ -29,17 +31,26 @@ class Quote(Value, frozen=True):
     name: str
     usd_per_kwh: Decimal | None
     clause: str
+    averaged: tuple[tuple[date, Decimal], ...] = ()  # each month's last day and price
 
 
 class Payment(Value, frozen=True):
-    reason: Literal["year_end", "termination", "overflow", "tariff_change"]
+    """Money owed to the customer or, with the reason `beneficiary`, to the `payee`."""
+
+    reason: Literal["year_end", "termination", "overflow", "tariff_change", "beneficiary"]
     cutoff: date
     wh: int
     cents: int | None
     due_on: date
     awaiting: tuple[str, ...] = ()
+    payee: str | None = None
 
     def id(self, account: str) -> str:
         if self.reason == "termination":
             return f"{account}:termination"
         return f"{account}:{self.reason}:{self.cutoff}"
+
+
+def is_for_beneficiary(payment_id: str) -> bool:
+    *_, reason, day = payment_id.split(":")
+    return reason == "beneficiary" and day != "termination"

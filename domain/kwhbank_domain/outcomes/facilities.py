@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from kwhbank_domain.facts import Ref
 from kwhbank_domain.outcomes.base import Keyed
+from kwhbank_domain.outcomes.books import Quote
 
 
 class Registration(Keyed, frozen=True, tag="registration"):
@@ -63,6 +64,8 @@ class AllocationShare(Keyed, frozen=True, tag="piece"):
     agreement_on: date | None = None
     delivery_usd_per_kwh: Decimal | None = None
     unchecked_annual_kwh: Decimal | None = None  # for the account to test against its own use
+    quote: Quote | None = None  # where the utility buys the unallocated part
+    bought_cents: int | None = 0
 
     @property
     def key(self) -> str:

@@ -46,6 +46,16 @@ class YearPrice(Keyed, frozen=True, tag="price"):
         return f"price/{self.year}"
 
 
+class DatedPrice(Keyed, frozen=True, tag="dated_price"):
+    ref: Ref
+    start: date
+    usd_per_kwh: Decimal
+
+    @property
+    def key(self) -> str:
+        return f"price-from/{self.start}"
+
+
 class Capacity(Keyed, frozen=True, tag="capacity"):
     year: int
     peak_demand_kw: Decimal | None = None

@@ -80,6 +80,7 @@ class Adjustment(Value, frozen=True):
     reason: str = ""
     ref: Ref | None = None
     from_account: str | None = None
+    surplus_wh: int = 0  # the annual surplus that came with a transfer
 
 
 class Sale(Value, frozen=True):
@@ -89,6 +90,7 @@ class Sale(Value, frozen=True):
     usd_per_kwh: Decimal | None
     cents: int | None
     period: str = ""
+    retail_usd_per_kwh: Decimal | None = None  # where the price is a percent of it
 
 
 class Surcharge(Value, frozen=True):

@@ -27,6 +27,13 @@ class TrueUp(Keyed, frozen=True, tag="true_up"):
     moved_wh: int = 0
     quote: Quote | None = None
     payment: Payment | None = None
+    forfeited_cents: int | None = 0  # of the money credit
+    donated_cents: int | None = 0  # what the forfeited Wh are worth to a beneficiary
+
+    @property
+    def on(self) -> date:
+        """The day from which it is in the books: its cutoff, or the later read that closed it."""
+        return max(self.cutoff, self.books.through)
 
     @property
     def key(self) -> str:
@@ -37,7 +44,7 @@ class TrueUp(Keyed, frozen=True, tag="true_up"):
 
     @property
     def relevant_until(self) -> date:
-        return date.max if self.reason == "termination" else self.cutoff + DAY
+        return date.max if self.reason == "termination" else self.on + DAY
 
 
 class Transfer(Keyed, frozen=True, tag="transfer"):
@@ -47,6 +54,7 @@ class Transfer(Keyed, frozen=True, tag="transfer"):
     on: date
     wh: int
     time: datetime
+    surplus_wh: int = 0  # since the last cutoff
 
     @property
     def key(self) -> str:

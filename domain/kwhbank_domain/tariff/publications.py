@@ -1,11 +1,19 @@
 """The aggregate of a tariff, a rate schedule or a price series."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.messages.holds import no_effect
-from kwhbank_domain.outcomes import Capacity, Outcome, RateVersion, TariffVersion, YearPrice
+from kwhbank_domain.outcomes import (
+    Capacity,
+    DatedPrice,
+    Outcome,
+    RateVersion,
+    TariffVersion,
+    YearPrice,
+)
 from kwhbank_domain.tariff.rates import rate_from
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.seasons import seasons_from
@@ -34,8 +42,10 @@ class Publications(Aggregate, frozen=True):
                 return RateVersion(
                     message.ref, *prices, fact.prorate, fact.hours, fact.demand_hours
                 )
-            case f.PricePublished():
-                return YearPrice(message.ref, fact.year, plain(fact.usd_per_kwh))
+            case f.PricePublished(year=int(year)):
+                return YearPrice(message.ref, year, plain(fact.usd_per_kwh))
+            case f.PricePublished(start=date() as start):
+                return DatedPrice(message.ref, start, plain(fact.usd_per_kwh))
             case f.CapacityPublished():
                 return Capacity(fact.year, fact.peak_demand_kw, fact.limit_kw)
             case f.TariffPublished():

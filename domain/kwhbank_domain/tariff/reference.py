@@ -1,11 +1,11 @@
-"""What all accounts share: tariffs, rate schedules, yearly prices and programme capacity."""
+"""What all accounts share: tariffs, rate schedules, prices and programme capacity."""
 
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
 from kwhbank_domain import facts as f
-from kwhbank_domain.outcomes import Outcome, RateVersion, TariffVersion, YearPrice
+from kwhbank_domain.outcomes import DatedPrice, Outcome, RateVersion, TariffVersion, YearPrice
 from kwhbank_domain.tariff.rates import Rate
 from kwhbank_domain.units import DAY, Value
 
@@ -16,6 +16,7 @@ class Reference(Value, frozen=True):
     tariffs: dict[str, list[TariffVersion]] = {}  # versions are listed latest first
     rates: dict[str, list[RateVersion]] = {}
     prices: dict[tuple[str, int], Decimal] = {}
+    dated_prices: dict[str, list[DatedPrice]] = {}
     charge_demand: set[str] = set()  # the rate schedules that ever do
 
     def tariff(self, name: str, day: date) -> TariffVersion:
@@ -44,6 +45,10 @@ class Reference(Value, frozen=True):
         edges = [season.next_edge(day) for season in version.seasons] if version else []
         return min([*starts, *edges], default=date.max)
 
+    def dated_price(self, series: str, day: date) -> Decimal | None:
+        prices = self.dated_prices.get(series, ())
+        return next((each.usd_per_kwh for each in prices if each.start <= day), None)
+
     def used_by_tariff(self, name: str) -> set[str]:
         """A tariff's own subject, and the prices and rates that any of its versions names."""
         subjects = {f"tariff/{name}"}
@@ -68,6 +73,8 @@ def reference_from(posted: Iterable[tuple[str, Outcome]]) -> Reference:
                 reference.charge_demand.add(name)
         elif isinstance(outcome, YearPrice):
             reference.prices[name, outcome.year] = outcome.usd_per_kwh
+        elif isinstance(outcome, DatedPrice):
+            reference.dated_prices.setdefault(name, []).append(outcome)
     return reference
 
 
@@ -75,7 +82,10 @@ def affects_from(outcome: Outcome) -> date | None:
     """The date from which a change to this outcome can restate an account, if it can."""
     match outcome:
         case RateVersion():
-            return outcome.rate.start - DAY  # a rate may count a period's closing day in it
+            # A period may price its closing day, and an additional meter's days after that.
+            return outcome.rate.start - DAY - f.READ_DATES_APART
+        case DatedPrice():
+            return outcome.start
         case YearPrice():
             return date(outcome.year + 1, 1, 1)
         case TariffVersion():

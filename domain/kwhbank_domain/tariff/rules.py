@@ -10,6 +10,7 @@ from kwhbank_domain.units import Value
 
 Choice = Literal["rollover", "cash_out"]
 CustomerClass = Literal["residential", "commercial", "industrial"]
+ClosingRead = Literal["last_before", "nearest", "first_after"]
 Days = Annotated[int, Meta(ge=0, le=3660)]
 
 
@@ -22,7 +23,9 @@ class Rule(Setting, frozen=True):
 
 
 class Netting(Rule, frozen=True):
-    """What a surplus becomes: banked `kwh`, `money` at its energy rate, or a `sale` at the price.
+    """What a surplus becomes: banked `kwh`, `money`, or a `sale` at the price.
+
+    As `money` it is valued at a percent of its `retail` energy rate, or at the `price`.
 
     Under `sale` nothing is netted: all delivered kWh are billed and all received kWh are bought.
 
@@ -31,6 +34,12 @@ class Netting(Rule, frozen=True):
 
     method: Literal["kwh", "money", "sale"] = "kwh"
     time_of_use: Literal["apart", "together"] = "apart"
+    surplus_at: Literal["retail", "price"] = "retail"
+    percent_of_retail: Decimal = Decimal(100)
+
+    @property
+    def sells_at_price(self) -> bool:
+        return self.method == "sale" or self.surplus_at == "price"
 
 
 class Cap(Rule, frozen=True):
@@ -47,18 +56,40 @@ class Credit(Rule, frozen=True):
 
 
 class Price(Rule, frozen=True):
-    """What the utility pays for a kWh: a yearly `series`, or a `component` of the retail rate."""
+    """What the utility pays for a kWh: a price `series`, or a `component` of the retail rate.
+
+    Without a `basis`, that is the series' price for the previous year, or the component in force.
+    """
 
     series: str | None = None
     component: Literal["generation", "transmission", "distribution", "riders"] | None = None
+    basis: Literal["previous_year", "in_force", "average"] | None = None
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether it takes the prices that are published with a `start`, not with a `year`."""
+        return self.basis in ("in_force", "average")
 
 
 class YearEnd(Rule, frozen=True):
     buys: Literal["bank", "surplus", "nothing"]
     cutoff_month: Annotated[int, Meta(ge=1, le=12)] = 1
-    due_days: Days = 60  # from the day before the cutoff
+    due_days: Days = 60  # from the day before the cutoff, or before the closing read
     pays_credit: bool = False
     refund_above_usd: Decimal | None = None
+    closing_read: ClosingRead = "last_before"
+    due_from: Literal["cutoff", "closing_read"] = "cutoff"
+    year_starts: tuple[str, ...] | Literal["any"] = ()  # the other days that an account may name
+    forfeits_bank: bool = False
+    forfeits_credit: bool = False
+    beneficiary: str | None = None  # who is owed the value of what is forfeited
+
+    @property
+    def usual_start(self) -> str:
+        return f"{self.cutoff_month:02}-01"
+
+    def allows(self, year_starts: str) -> bool:
+        return self.year_starts == "any" or year_starts in (self.usual_start, *self.year_starts)
 
 
 class Elections(Rule, frozen=True):
@@ -71,6 +102,8 @@ class Termination(Rule, frozen=True):
     bank: Literal["paid", "forfeited"]
     follows_customer: bool = False
     due_days: Days = 60
+    pays_kept_bank: bool = False  # also one that an election or aggregation kept
+    forfeits_credit: bool = False
 
 
 class LockedCharge(Setting, frozen=True):
@@ -86,11 +119,15 @@ class Allocations(Rule, frozen=True):
     bill_within_days: Days | None = None
     share_percent_of_use: Decimal | None = None
     delivery: Delivery | None = None
+    as_money: bool = False  # what does not offset use is valued as a surplus is, and not banked
+    unallocated: Rule | None = None  # the utility buys these kWh at the price
 
 
 class Aggregation(Rule, frozen=True):
     notice_days: Days = 0
     keeps_bank: bool = False
+    max_meters: Annotated[int, Meta(ge=1, le=10_000)] | None = None  # additional ones, at a time
+    sharing: Literal["in_order", "in_proportion"] = "in_order"
 
 
 class OutputLimit(Rule, frozen=True):
@@ -160,23 +197,34 @@ class Tariff(Setting, frozen=True):
     @property
     def buys_energy(self) -> bool:
         return (
-            self.netting.method == "sale"
+            self.netting.sells_at_price
             or self.year_end.buys != "nothing"
+            or (self.year_end.forfeits_bank and self.year_end.beneficiary is not None)
+            or (self.allocations is not None and self.allocations.unallocated is not None)
             or self.termination.bank == "paid"
             or self.cap is not None
             or (self.elections is not None and "cash_out" in self.elections.choices)
         )
 
     @property
+    def can_buy_surplus(self) -> bool:
+        cashes_out = self.elections is not None and "cash_out" in self.elections.choices
+        return cashes_out or self.year_end.buys == "surplus"
+
+    @property
     def keeps_bank(self) -> bool:
         return self.netting.method != "sale"
 
     def due_on(self, reason: str, cutoff: date) -> date:
-        if reason == "year_end":
+        if reason in ("year_end", "beneficiary"):
             return cutoff + timedelta(self.year_end.due_days - 1)
         rule = self.cap if reason == "overflow" and self.cap else self.termination
         return cutoff + timedelta(rule.due_days)
 
-    def cutoff_after(self, day: date) -> date:
-        cutoff = date(day.year, self.year_end.cutoff_month, 1)
+    def cutoff_after(self, day: date, year_starts: str | None = None) -> date:
+        """An account's own `year_starts` counts if this tariff allows it."""
+        if year_starts and self.year_end.allows(year_starts):
+            cutoff = date(day.year, int(year_starts[:2]), int(year_starts[3:]))
+        else:
+            cutoff = date(day.year, self.year_end.cutoff_month, 1)
         return cutoff if cutoff > day else cutoff.replace(year=day.year + 1)

@@ -163,4 +163,6 @@ def _bad_posting(posting: Posting, before: Posting | None) -> str | None:
 def _same_figures(old: Outcome | None, new: Outcome | None) -> bool:
     if not (isinstance(old, Statement) and isinstance(new, Statement)):
         return False
-    return replace(old, books=replace(old.books, surplus_wh=new.books.surplus_wh)) == new
+    running_totals = "surplus_wh", "forfeited_wh", "last_delivered_wh"
+    books = replace(old.books, **{name: getattr(new.books, name) for name in running_totals})
+    return replace(old, books=books) == new

@@ -24,8 +24,8 @@ LAYOUT = Layout(
 def close(cutoff: date, dry_run: bool, form: str) -> None:
     """Request the true-ups for a cutoff, such as 2026-01-01.
 
-    Accounts read within 35 days before the cutoff are trued up now. The others are listed, and
-    are trued up by themselves once a read reaches the cutoff.
+    An account is trued up now if its next monthly read is too late to close the year. The others
+    are listed. Run it again for them, or let a read that reaches the cutoff true them up.
     """
     ledger = open_ledger(create=False)
     followers.catch_up(ledger)

@@ -88,7 +88,10 @@ class Event(Struct):
 
 
 class TariffVersion(Struct):
-    """A version of a tariff. `rules` is the content of its file."""
+    """A version of a tariff. `rules` is the content of its file.
+
+    `price_by` is the field that its prices are published with. `newer_ships` says that kwhbank
+    comes with a file of this id that the ledger does not have."""
 
     id: str
     name: str
@@ -98,6 +101,8 @@ class TariffVersion(Struct):
     cutoff: str
     price_series: str | None
     rules: dict[str, Any]
+    price_by: Literal["year", "start"] | None
+    newer_ships: bool
 
 
 class Connection(Struct):

@@ -1,11 +1,13 @@
-"""Tariff files, built in or a utility's own, as messages for the log."""
+"""Tariff files, shipped or a utility's own, as messages for the log."""
 
 import tomllib
 from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from functools import cache
 from hashlib import sha256
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 import msgspec
 
@@ -13,6 +15,7 @@ from kwhbank import text
 from kwhbank.errors import Refused
 from kwhbank_domain.facts import TARIFF_SOURCE, Message, TariffPublished
 from kwhbank_domain.messages.validation import FIRST_YEAR, Invalid, validate
+from kwhbank_domain.tariff.conflicts import conflicts
 from kwhbank_domain.tariff.rules import Tariff
 
 MAX_BYTES = 1024 * 1024
@@ -20,7 +23,22 @@ ALWAYS = date(FIRST_YEAR, 1, 1)
 
 
 def built_in_files() -> dict[str, bytes]:
-    found = (files("kwhbank_domain") / "tariffs").iterdir()
+    """The tariffs that every ledger starts with."""
+    return _files_in(files("kwhbank_domain") / "tariffs")
+
+
+def shipped_files() -> dict[str, bytes]:
+    """Those, and the ones that a ledger records only on `kwhbank tariffs add ID`."""
+    return built_in_files() | _files_in(files("kwhbank_domain") / "tariffs" / "statutes")
+
+
+@cache
+def shipped() -> dict[str, Tariff]:
+    return {name: parse(content, name) for name, content in shipped_files().items()}
+
+
+def _files_in(folder: Traversable) -> dict[str, bytes]:
+    found = (each for each in folder.iterdir() if each.name.endswith(".toml"))
     return dict(sorted((each.name.removesuffix(".toml"), each.read_bytes()) for each in found))
 
 
@@ -53,3 +71,8 @@ def published(tariff: Tariff, start: date, time: datetime, place: str) -> Messag
     except Invalid as error:
         raise Refused(f"{place}: {str(error).replace('data.tariff.', '')}") from None
     return message
+
+
+def refuse_conflicts(tariff: Tariff, place: str) -> None:
+    if problems := conflicts(tariff):
+        raise Refused("\n".join(f"{place}: {problem}" for problem in problems))

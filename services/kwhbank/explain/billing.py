@@ -40,19 +40,19 @@ def payment(evidence: Evidence, payment_id: str, owed: o.Payment | None) -> Step
     """What is owed, against what was paid. `owed` is None if the books call for no payment."""
     remittances, balance = evidence.remittances(payment_id), balance_of(evidence, payment_id)
     outstanding = balance.outstanding_cents
+    whom = "the beneficiary" if o.is_for_beneficiary(payment_id) else "the customer"
     text = f"It is due by {owed.due_on}." if owed else "The books call for no payment."
     if outstanding is not None and outstanding < 0:
-        text += (
-            " Money already paid stays paid, so the overpayment shows as a negative amount. It is"
-            " set against the account's other payments."
-        )
+        text += " Money already paid stays paid, so the overpayment shows as a negative amount."
+        if not o.is_for_beneficiary(payment_id):
+            text += " It is set against the account's other payments."
     terms = (
         ("+", balance.claim.cents, "owed"),
         ("-", balance.paid_cents, "paid"),
         ("+", balance.written_off_cents, "written off"),
     )
     figures = [
-        money("Owed to the customer", balance.claim.cents),
+        money(f"Owed to {whom}", balance.claim.cents),
         *(money(f"{_REMITTED[each.action]} on {each.paid_on}", each.cents) for each in remittances),
         money("Outstanding", outstanding, *terms, result=True),
     ]

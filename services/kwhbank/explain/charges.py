@@ -7,6 +7,7 @@ from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.figures import amount_of, energy, money, priced
 from kwhbank.explain.meter_charges import cite_rates, meter_steps
 from kwhbank.explain.model import Figure, Step
+from kwhbank.explain.quotes import average_figures, price_named
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import DAY, known_sum, kwh_text
@@ -41,10 +42,14 @@ def delivery_figures(statement: o.Statement) -> list[Figure]:
 
 
 def sale_figures(statement: o.Statement) -> list[Figure]:
-    return [
-        priced(f"Earned, {it.period}" if it.period else "Earned", it.wh, it.usd_per_kwh, it.cents)
-        for it in statement.sales
-    ]
+    return [priced(_sale_label(it), it.wh, it.usd_per_kwh, it.cents) for it in statement.sales]
+
+
+def _sale_label(sale: o.Sale) -> str:
+    label = f"Earned, {sale.period}" if sale.period else "Earned"
+    if sale.retail_usd_per_kwh is None:
+        return label
+    return f"{label}, where retail is {words.per_kwh(sale.retail_usd_per_kwh)}"
 
 
 def _resa(evidence: Evidence, found: Found[o.Statement], resa: o.Surcharge, tariff: Tariff) -> Step:
@@ -90,12 +95,18 @@ def _credit(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> St
             "Money credit offsets energy charges, down to the minimum. It leaves fixed charges "
             "alone, and the rest is carried forward."
         )
-    if statement.quote and tariff.netting.method == "sale":
-        text += f" Received kWh are bought at {words.awaited(statement.quote.name)}."
+    average = []
+    if statement.sales and statement.quote and tariff.netting.sells_at_price:
+        sold = "Received" if tariff.netting.method == "sale" else "Surplus"
+        text += f" {sold} kWh are bought at {price_named(statement.quote)}."
+        average = average_figures(statement.quote)
         clauses = list(dict.fromkeys([*clauses, statement.quote.clause]))
         cited = evidence.cite_quote(statement.quote, statement.end - DAY, found.position)
     elif statement.sales:
-        text += " A surplus is valued at its period's energy rate."
+        percent = tariff.netting.percent_of_retail
+        part = "" if percent == 100 else f"{words.number(percent)}% of "
+        text += f" A surplus is valued at {part}its period's energy rate."
+        clauses = list(dict.fromkeys([*clauses, tariff.netting.clause]))
     earned = known_sum(*[sale.cents for sale in statement.sales])
     terms = (
         ("+", statement.opening_credit_cents, "brought forward"),
@@ -104,6 +115,7 @@ def _credit(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> St
     )
     figures = [
         money("Credit brought forward", statement.opening_credit_cents),
+        *average,
         *sale_figures(statement),
         money("Credit applied", statement.credit_applied_cents),
         money("Credit carried forward", statement.books.credit_cents, *terms, result=True),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from operator import attrgetter
 from typing import Generic, TypeVar
 
 from msgspec import Struct
@@ -71,7 +72,7 @@ class Evidence:
         return [each for each in self.standing(o.Statement) if each.outcome.end <= self.as_of]
 
     def true_ups(self) -> list[Found[o.TrueUp]]:
-        return [each for each in self.standing(o.TrueUp) if each.outcome.cutoff <= self.as_of]
+        return [each for each in self.standing(o.TrueUp) if each.outcome.on <= self.as_of]
 
     def remittances(self, payment: str) -> list[o.Remittance]:
         paid = (each.outcome for each in self.standing(o.Remittance))
@@ -132,8 +133,14 @@ class Evidence:
         subject, _, which = quote.name.rpartition(" ")
         if quote.usd_per_kwh is None:
             return []
+        days = [day for day, _ in quote.averaged] or [last_day]
         if f.kind_of(subject) == "rate":
-            return self.cite_schedule(f.name_of(subject), last_day, position)
+            cited = (self.cite_schedule(f.name_of(subject), day, position) for day in days)
+            return list(dict.fromkeys(each for found in cited for each in found))
+        if not which.isdigit():
+            start = attrgetter("start")
+            dated = (self._in_force(subject, o.DatedPrice, position, start, day) for day in days)
+            return self.cite(each.ref for each in dated if each)
         prices = self.before(position, subject, o.YearPrice)
         used = int(which), quote.usd_per_kwh
         return self.cite([each.ref for each in prices if (each.year, each.usd_per_kwh) == used][:1])

@@ -129,7 +129,8 @@ def _rate_published(fact: f.RatePublished) -> str:
 
 @fact_summary.register
 def _price_published(fact: f.PricePublished) -> str:
-    return f"Price for {fact.year}: {per_kwh(fact.usd_per_kwh)}"
+    when = f"for {fact.year}" if fact.year else f"from {fact.start}"
+    return f"Price {when}: {per_kwh(fact.usd_per_kwh)}"
 
 
 @fact_summary.register

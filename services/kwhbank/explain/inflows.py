@@ -25,9 +25,11 @@ def reads(evidence: Evidence, statement: o.Statement) -> Step:
         if meter.demand_kw is not None:
             figures.append(Figure(f"Meter {meter.meter} demand", f"{meter.demand_kw:f}", "kW"))
         if len(meter.reads) > 1:
-            text += f" Meter {meter.meter} was swapped: old and new count as one meter."
+            text += f" Meter {meter.meter}'s reads, with any of a meter it replaced, count as one."
         if meter.estimated:
             text += f" The read of {meter.meter} is an estimate, which an actual read will replace."
+    for name, day in statement.books.read_through.items():
+        text += f" Meter {name} has read dates of its own, and is counted up to {day}."
     if len(meters) > 1:
         delivered = [("+", meter.delivered_wh, "") for meter in meters]
         received = [("+", meter.received_wh, "") for meter in meters]

@@ -23,6 +23,8 @@ def netting(statement: o.Statement, tariff: Tariff) -> Iterator[Step]:
         for period in periods:
             yield Step(f"Time of use: {period}", *_timed(statement, period, method), clauses)
     text = _METHODS[method]
+    if statement.allocated_wh and tariff.allocations and tariff.allocations.as_money:
+        text += " Allocated kWh that offset nothing are part of the surplus."
     if periods and method != "sale":
         text += " These are the totals over all time-of-use periods."
     yield Step("Netting", text, _totals(statement, method), clauses)
@@ -173,6 +175,8 @@ def _by_meter(statement: o.Statement, tariff: Tariff) -> Step:
         for meter in statement.meters
     ]
     first = statement.meters[0].meter
-    text = f"Credits offset the designated meter, {first}, first, then the others in order of id."
+    shared = tariff.aggregation and tariff.aggregation.sharing == "in_proportion"
+    others = "in proportion to their use" if shared else "by rank and id, as listed"
+    text = f"Credits offset the designated meter, {first}, first, then the others {others}."
     clause = (tariff.aggregation or tariff.netting).clause
     return Step("Credits by meter", text, figures, [clause])

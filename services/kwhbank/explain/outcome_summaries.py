@@ -105,6 +105,8 @@ def _facility_output(it: o.FacilityOutput) -> str:
 @outcome_summary.register
 def _allocation_share(it: o.AllocationShare) -> str:
     whose = f"to {it.account}" if it.account else "unallocated"
+    if it.quote:
+        whose += f" and bought at {per_kwh(it.quote.usd_per_kwh)} for {_owed(it.bought_cents)}"
     return f"{kwh(it.wh)} kWh {whose} ({number(it.percent)}%), {it.start} to {it.end}"
 
 
@@ -116,6 +118,11 @@ def _rate_version(it: o.RateVersion) -> str:
 @outcome_summary.register
 def _year_price(it: o.YearPrice) -> str:
     return f"{per_kwh(it.usd_per_kwh)} applies for {it.year}"
+
+
+@outcome_summary.register
+def _dated_price(it: o.DatedPrice) -> str:
+    return f"{per_kwh(it.usd_per_kwh)} applies from {it.start}"
 
 
 @outcome_summary.register
@@ -147,4 +154,9 @@ def fate(true_up: o.TrueUp) -> str:
         "kept": true_up.books.bank_wh,
     }
     owed = f"{_owed(true_up.payment.cents)} to pay" if true_up.payment else "nothing to pay"
-    return ", ".join([*(f"{kwh(wh)} kWh {verb}" for verb, wh in moves.items() if wh), owed])
+    if true_up.payment and true_up.payment.payee:
+        owed += f" to {true_up.payment.payee}"
+    parts = [f"{kwh(wh)} kWh {verb}" for verb, wh in moves.items() if wh]
+    if true_up.forfeited_cents != 0:
+        parts.append(f"{_owed(true_up.forfeited_cents)} of credit forfeited")
+    return ", ".join([*parts, owed])

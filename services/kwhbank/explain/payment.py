@@ -10,7 +10,9 @@ from kwhbank.explain.netting import closing_bank
 from kwhbank.explain.revisions import Settled, past
 from kwhbank_domain import outcomes as o
 
-_ID = re.compile(r"(.+):(?:termination|(year_end|overflow):(\d{4}-\d\d-\d\d))")
+_ID = re.compile(
+    r"(.+):(?:termination|(year_end|overflow|tariff_change|beneficiary):(\d{4}-\d\d-\d\d))"
+)
 _LISTED = 5
 
 
@@ -40,6 +42,8 @@ def explain_one(evidence: Evidence, payment_id: str) -> Explanation:
             steps += closing_bank(period.outcome, rules)
             steps += true_ups.overflow(evidence, period, rules)
     owed = source.outcome.payment if source else None
+    if owed and owed.id(evidence.account) != payment_id:  # the year end pays someone else
+        owed = None
     return Explanation(
         account=evidence.account,
         title=f"Payment {payment_id}",
@@ -60,12 +64,14 @@ def _key(evidence: Evidence, payment_id: str) -> str:
     parts = _ID.fullmatch(payment_id)
     if parts is None or parts[1] != evidence.account:
         raise _no_such(evidence, payment_id)
-    return f"{'statement' if parts[2] == 'overflow' else 'true-up'}/{parts[3] or 'termination'}"
+    if parts[2] == "overflow":
+        return f"statement/{parts[3]}"
+    return f"true-up/{parts[3] or 'termination'}" + "/tariff" * (parts[2] == "tariff_change")
 
 
 def _counts(evidence: Evidence, found: Found[o.Keyed]) -> bool:
     it = found.outcome
-    return (it.cutoff if isinstance(it, o.TrueUp) else it.relevant_until) <= evidence.as_of
+    return (it.on if isinstance(it, o.TrueUp) else it.relevant_until) <= evidence.as_of
 
 
 def _no_such(evidence: Evidence, payment_id: str) -> Refused:
@@ -83,4 +89,6 @@ def _summary(owed: o.Payment | None, paid_cents: int, ever_owed: bool) -> str:
         return f"{'It was restated to nothing' if ever_owed else 'Nothing is owed'}. {paid}"
     amount = "An amount not yet known" if owed.cents is None else words.usd(owed.cents)
     bought = f" for {words.kwh(owed.wh)} kWh" if owed.wh else ""
-    return f"{amount} is owed to the customer{bought}, due by {owed.due_on}. {paid}"
+    return (
+        f"{amount} is owed to {owed.payee or 'the customer'}{bought}, due by {owed.due_on}. {paid}"
+    )

@@ -83,7 +83,12 @@ def _true_up(it: o.TrueUp) -> Iterator[Figure]:
         yield energy("Bank before", it.opening_bank_wh)
         yield from _some(bought=-it.bought_wh, forfeited=-it.forfeited_wh, moved=-it.moved_wh)
         yield energy("Bank after", it.books.bank_wh, result=True)
-    yield from _owed(it)
+    if it.forfeited_cents != 0:
+        yield money("Money credit forfeited", it.forfeited_cents)
+    if it.payment and it.payment.payee:
+        yield money(f"Given to {it.payment.payee}", it.payment.cents, result=True)
+    else:
+        yield from _owed(it)
     if it.books.credit_cents != 0:
         yield money("Money credit kept", it.books.credit_cents)
 

@@ -60,6 +60,8 @@ def awaited(name: str) -> str:
     """One entry of `awaiting`, as a phrase."""
     kind, _, rest = name.partition("/")
     if kind == "price":
-        series, _, year = rest.rpartition(" ")
-        return f"the {year} price in series {series}"
+        series, _, when = rest.rpartition(" ")
+        if when.isdigit():
+            return f"the {when} price in series {series}"
+        return f"the price in series {series} on {when}"
     return f"the rate {rest}" if kind == "rate" else name

@@ -26,7 +26,7 @@ from kwhbank_domain.tariff.reference import affects_from
 
 PROPAGATION = "follower/propagation"
 PROPAGATED = codec.posting_topics(
-    o.AllocationShare, o.Transfer, o.RateVersion, o.YearPrice, o.TariffVersion
+    o.AllocationShare, o.Transfer, o.RateVersion, o.YearPrice, o.DatedPrice, o.TariffVersion
 )
 PAGE = 20_000  # most events are not for this follower, and are not fetched
 FORWARDED_AT_ONCE = 1000  # messages

@@ -1,50 +1,81 @@
-"""Close a year: request the true-up of each account that was read shortly before the cutoff."""
+"""Close a year: request the true-up of each account whose last read before the cutoff is in."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from hashlib import sha256
 
 from kwhbank.contracts.cloud_events import Received
 from kwhbank.errors import Refused
 from kwhbank.ledger.application import BATCH, Ledger
 from kwhbank_domain.facts import Message, TrueUpRequested
+from kwhbank_domain.tariff.prices import months_after
+from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.tariff.rules import ClosingRead
 from kwhbank_domain.units import DAY
 from kwhbank_projections.fields import Item
 
-READ_WITHIN = timedelta(days=35)
 SOURCE = "kwhbank/close"
 FIELDS = ["account", "tariff", "settled_through", "status", "detail"]
+
+# An account goes by its own next cutoff. One that is a year or more behind is listed too.
+_WAITING = """
+    SELECT owner, tariff, next_cutoff,
+        (SELECT max(period_end) FROM statements s WHERE s.owner = a.owner)
+    FROM accounts a
+    WHERE owner > ? AND next_cutoff <= ? AND substr(next_cutoff, 6) = ?
+        AND (end_on IS NULL OR end_on >= ?)
+    ORDER BY owner LIMIT ?
+"""
 
 
 def waiting(ledger: Ledger, cutoff: date) -> Iterator[Item]:
     """The accounts whose true-up for a cutoff is not posted: `ready` to request, or `left`."""
-    reference, last_day = ledger.reference(), cutoff - DAY
-    tariffs = [
-        name
-        for name in reference.tariffs
-        if reference.tariff(name, last_day).tariff.cutoff_after(last_day) == cutoff
-    ]
-    if not tariffs:
-        raise Refused(f"{cutoff} is no tariff's cutoff: `kwhbank tariffs` lists them")
-    sql = (
-        "SELECT owner, tariff, next_cutoff, "
-        "(SELECT max(period_end) FROM statements s WHERE s.owner = a.owner) FROM accounts a "
-        "WHERE owner > ? AND tariff IN ? AND next_cutoff <= ? AND (end_on IS NULL OR end_on >= ?) "
-        "ORDER BY owner LIMIT ?"
-    )
-    after, day, earliest = "", str(cutoff), str(cutoff - READ_WITHIN)
+    reference, after, day = ledger.reference(), "", str(cutoff)
     while True:
         with ledger.database.session() as session:
-            rows = session.rows(sql, after, tariffs, day, day, BATCH)
+            rows = session.rows(_WAITING, after, day, day[5:], day, BATCH)
         if not rows:
-            return
+            break
         for account, tariff, next_cutoff, through in rows:
-            detail = None
-            if through is None or through < earliest or next_cutoff != day:
-                detail = f"not read within {READ_WITHIN.days} days before the cutoff"
+            closing = reference.tariff(tariff, cutoff - DAY).tariff.year_end.closing_read
+            if next_cutoff != day:
+                detail: str | None = f"its true-up of {next_cutoff} is not posted yet"
+            else:
+                detail = _awaited_read(through and date.fromisoformat(through), cutoff, closing)
             row = account, tariff, through, "left" if detail else "ready", detail
             yield dict(zip(FIELDS, row, strict=True))
         after = rows[-1][0]
+    if not after:
+        _refuse_unless_a_cutoff(ledger, reference, cutoff)
+
+
+def _awaited_read(through: date | None, cutoff: date, closing: ClosingRead) -> str | None:
+    """Why the last read is not yet the one that closes the year."""
+    if through is None:
+        return "it has no settled period"
+    if closing == "first_after":
+        return "the first read on or after the cutoff closes its year"
+    next_read = months_after(through, 1)
+    if next_read <= cutoff:
+        return f"its next monthly read, on {next_read}, falls on or before the cutoff"
+    if closing == "nearest" and next_read - cutoff < cutoff - through:
+        return f"its next monthly read, on {next_read}, is nearer to the cutoff"
+    return None
+
+
+def _refuse_unless_a_cutoff(ledger: Ledger, reference: Reference, cutoff: date) -> None:
+    in_force = (reference.tariff(name, cutoff - DAY).tariff for name in reference.tariffs)
+    if any(tariff.cutoff_after(cutoff - DAY) == cutoff for tariff in in_force):
+        return
+    sql = (
+        "SELECT 1 WHERE EXISTS (SELECT 1 FROM accounts WHERE substr(next_cutoff, 6) = ?) "
+        "OR EXISTS (SELECT 1 FROM true_ups WHERE reason = 'year_end' AND cutoff = ?)"
+    )
+    with ledger.database.session() as session:
+        if not session.rows(sql, str(cutoff)[5:], str(cutoff)):
+            raise Refused(
+                f"{cutoff} is no tariff's cutoff, nor any account's: `kwhbank tariffs` lists them"
+            )
 
 
 def request(account: str, cutoff: date, position: int) -> Received:

@@ -19,25 +19,25 @@ def year(kwhbank):
     kwhbank.ingest(
         rate(),
         price(2025, "0.03"),
-        *read_up_to("DAY-35", "2025-11-27"),
-        *read_up_to("DAY-36", "2025-11-26"),
+        *read_up_to("READ", "2025-12-02"),
+        *read_up_to("ONE-MORE", "2025-12-01"),
         *read_up_to("MARCH", "2025-12-15", "kc-electric"),
         opened("UNREAD", start="2025-11-01"),
     )
     return kwhbank
 
 
-def test_close_trues_up_accounts_read_within_35_days_and_lists_the_others(year):
+def test_close_trues_up_accounts_whose_next_read_is_after_the_cutoff_and_lists_the_others(year):
     for _ in range(2):
         left = rows(year, "account status", "close", "2026-01-01")
 
-        assert left == [("DAY-36", "left"), ("UNREAD", "left")]
-        assert rows(year, "account usd", "payments") == [("DAY-35", "3.00")]
+        assert left == [("ONE-MORE", "left"), ("UNREAD", "left")]
+        assert rows(year, "account usd", "payments") == [("READ", "3.00")]
     assert year.rows("exceptions") == []
 
 
 def test_a_dry_run_of_close_requests_nothing(year):
-    assert ("DAY-35", "ready") in rows(year, "account status", "close", "2026-01-01", "--dry-run")
+    assert ("READ", "ready") in rows(year, "account status", "close", "2026-01-01", "--dry-run")
     assert year.rows("payments") == []
 
 

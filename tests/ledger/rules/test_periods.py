@@ -214,13 +214,6 @@ def test_a_period_waits_for_every_meter_in_service_on_any_of_its_days():
     assert (held(ledger), statements(ledger, "billed_kwh")) == ([], [15])
 
 
-def test_an_additional_meters_read_must_have_the_periods_dates():
-    other_dates = read(("2025-01-01", "2025-01-30"), 5, meter="B")
-    ledger = settle(opened(), added("B"), read("2025-01", 10), other_dates)
-
-    assert (held(ledger), statements(ledger, "end")) == (["read_missing"] * 2, [])
-
-
 def test_a_removed_meter_is_no_longer_waited_for_and_its_reads_are_held():
     ledger = settle(
         opened(),

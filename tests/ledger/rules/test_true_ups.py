@@ -167,18 +167,18 @@ def test_rule_3664s_rollover_election_is_final():
     assert (balance(ledger, "bank_kwh"), held(ledger)) == (100, ["election_not_offered"])
 
 
-def test_aggregated_meters_keep_the_bank_for_good_and_forfeit_it():
+def test_aggregated_meters_keep_the_bank_and_forfeit_it():
     ledger = settle(
         opened(start="2025-11-01"),
         added("B", "2025-11-01"),
-        about("meter.removed", meter="B", on="2025-12-01"),
         read("2025-11", 0, 100),
         read("2025-11", 30, meter="B"),
         read("2025-12"),
+        read("2025-12", meter="B"),
     )
     assert balance(ledger, "bank_kwh") == 70
 
-    feed(ledger, read("2026-01"), terminated("2026-02-01"))
+    feed(ledger, read("2026-01"), read("2026-01", meter="B"), terminated("2026-02-01"))
     assert (payments(ledger), balance(ledger, "forfeited_kwh")) == ([], 70)
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from kwhbank_domain.account.settlement.one_bank import billed_by_period, net_by_period
 from kwhbank_domain.account.usage import Usage
 from kwhbank_domain.outcomes import Adjustment, Books
@@ -70,6 +72,15 @@ def net(rule: Netting, usages: Sequence[Usage], opening: Bank, allocated_wh: int
         sold, credits = {}, _added([received, bank])
     _draw(usages, billed, credits)
     return Netted(billed, credits, sold)
+
+
+def selling_allocations(netted: Netted, opening: Bank) -> Netted:
+    """Allocated Wh that offset nothing are sold with the surplus, and not banked."""
+    left_wh = netted.bank[UNTIMED] - opening[UNTIMED]
+    if left_wh <= 0:
+        return netted
+    sold = _added([netted.sold, {UNTIMED: left_wh}])
+    return replace(netted, bank=netted.bank | {UNTIMED: opening[UNTIMED]}, sold=sold)
 
 
 def _net_together(usages: Sequence[Usage], credit_wh: int) -> Netted:

@@ -5,6 +5,7 @@ from datetime import date
 
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.outcomes import Quote
+from kwhbank_domain.tariff.prices import averaged, series_quote
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import charge
@@ -18,7 +19,7 @@ def quote(
     last_day: date,
     delivered: Mapping[str, int] | None,
 ) -> Quote:
-    """The series' price for the year before `on`, or the designated meter's rate on `last_day`.
+    """The price in the tariff's series, or a component of the designated meter's rate.
 
     A rate's time-of-use periods are weighted by the Wh `delivered` in them.
     """
@@ -26,14 +27,18 @@ def quote(
     if price is None:
         raise ValueError(f"tariff {tariff.id} buys kWh and names no price")
     if price.series:
-        year = on.year - 1
-        found = reference.prices.get((price.series, year))
-        return Quote(f"price/{price.series} {year}", found, price.clause)
-    schedule = terms.points[0].schedule(last_day)
-    rate = reference.rate(schedule, last_day)
-    component = rate.one_price_of(price.component or "", delivered or {}) if rate else None
-    name = f"rate/{schedule}" if rate is None else f"rate/{schedule} {price.component}"
-    return Quote(name, component, price.clause)
+        return series_quote(price, reference, on, last_day)
+
+    def in_force(day: date) -> Quote:
+        schedule = terms.points[0].schedule(day)
+        rate = reference.rate(schedule, day)
+        if rate is None:
+            since = f" as of {day}" if day < last_day else ""
+            return Quote(f"rate/{schedule}{since}", None, price.clause)
+        component = rate.one_price_of(price.component or "", delivered or {})
+        return Quote(f"rate/{schedule} {price.component}", component, price.clause)
+
+    return averaged(in_force, last_day) if price.basis == "average" else in_force(last_day)
 
 
 def price_weights(tariff: Tariff, delivered: dict[str, int]) -> dict[str, int] | None:

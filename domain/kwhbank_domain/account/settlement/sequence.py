@@ -4,21 +4,11 @@ from collections.abc import Collection, Iterator
 from datetime import date
 
 from kwhbank_domain.account.periods import Period
-from kwhbank_domain.account.settlement import tariff_changes, true_ups
+from kwhbank_domain.account.settlement import tariff_changes, terminations, year_ends
 from kwhbank_domain.account.settlement.statements import settle
 from kwhbank_domain.account.terms import Terms
-from kwhbank_domain.messages.holds import no_effect
-from kwhbank_domain.outcomes import (
-    Adjustment,
-    Allocation,
-    Books,
-    Outcome,
-    Statement,
-    Transfer,
-    TrueUp,
-)
+from kwhbank_domain.outcomes import Adjustment, Allocation, Books, Outcome, Statement, TrueUp
 from kwhbank_domain.tariff.reference import Reference
-from kwhbank_domain.units import kwh_text
 
 
 class Settlement:
@@ -27,6 +17,7 @@ class Settlement:
     def __init__(self, books: Books, terms: Terms, reference: Reference) -> None:
         self.books, self._terms, self._reference = books, terms, reference
         self.steps: list[Statement | TrueUp] = []
+        self.closed: list[date] = []  # the cutoffs of the year ends among the steps
 
     def period(
         self,
@@ -35,7 +26,7 @@ class Settlement:
         adjustments: tuple[Adjustment, ...],
     ) -> None:
         self._between_periods()
-        while self.books.next_cutoff < period.end:
+        while year_ends.comes_before(period, self.books, self._terms):
             self._year_end()
         self._add(
             settle(self.books, period, allocations, adjustments, self._terms, self._reference)
@@ -45,24 +36,17 @@ class Settlement:
         """After the last period: the cutoffs that it reached, and those that were requested."""
         self._between_periods()
         while self.books.next_cutoff in requested:
+            if year_ends.closing_read(self.books, self._terms) == "first_after":
+                return
             self._year_end()
 
     def termination(self) -> Iterator[Outcome]:
         ending = self._terms.ending
-        if ending is None or self.books.through != ending.end:
-            return
-        yield (last := true_ups.termination(self.books, self._terms, self._reference))
-        if ending.continues_as and last.moved_wh:
-            yield Transfer(ending.continues_as, ending.end, last.moved_wh, ending.message.time)
-        elif ending.continues_as and last.opening_bank_wh:
-            detail = (
-                f"tariff {last.tariff} does not move the bank of {kwh_text(last.opening_bank_wh)} "
-                f"kWh to {ending.continues_as}: it is {'paid' if last.bought_wh else 'forfeited'}"
-            )
-            yield no_effect(ending.message, detail, last.clause)
+        if ending and self.books.through == ending.end:
+            yield from terminations.terminate(self.books, ending, self._terms, self._reference)
 
     def _between_periods(self) -> None:
-        """A year that ends with the last period is closed under that period's tariff."""
+        """A year that the last period closes is closed under that period's tariff."""
         while self.books.next_cutoff <= self.books.through:
             self._year_end()
         if tariff_changes.is_due(self.books, self._terms):
@@ -71,7 +55,8 @@ class Settlement:
             self.books = books
 
     def _year_end(self) -> None:
-        self._add(true_ups.year_end(self.books, self._terms, self._reference))
+        self.closed.append(self.books.next_cutoff)
+        self._add(year_ends.year_end(self.books, self._terms, self._reference))
 
     def _add(self, step: Statement | TrueUp) -> None:
         self.steps.append(step)

@@ -5,9 +5,16 @@ from collections.abc import Sequence
 from kwhbank_domain.account.periods import Period
 from kwhbank_domain.account.settlement.charges import charges_for
 from kwhbank_domain.account.settlement.credit import apply_credit, earnings_from
-from kwhbank_domain.account.settlement.netting import Bank, net, opening_bank, timed_part
+from kwhbank_domain.account.settlement.netting import (
+    Bank,
+    net,
+    opening_bank,
+    selling_allocations,
+    timed_part,
+)
 from kwhbank_domain.account.settlement.overflow import overflow_of
 from kwhbank_domain.account.settlement.quotes import price_weights
+from kwhbank_domain.account.settlement.sharing import shared_in_proportion
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.outcomes import Adjustment, Allocation, Books, MeterBill, Statement
 from kwhbank_domain.tariff.reference import Reference
@@ -30,6 +37,10 @@ def settle(
     opening = opening_bank(tariff.netting, books, usages, adjustments)
     allocated_wh = sum([allocation.wh for allocation in allocations])
     netted = net(tariff.netting, usages, opening, allocated_wh)
+    if tariff.allocations and tariff.allocations.as_money:
+        netted = selling_allocations(netted, opening)
+    if tariff.aggregation and tariff.aggregation.sharing == "in_proportion":
+        netted = shared_in_proportion(usages, netted)
     overflow = overflow_of(netted.bank, period, tariff, profile, terms, reference)
 
     # The money.
@@ -42,6 +53,9 @@ def settle(
     delivered_wh, received_wh, billed_wh = _metered_wh(charges.meters)
     banked_wh, drawn_wh = _banked_and_drawn_wh(opening, netted.bank)
     paid_for_wh = overflow.wh + sum(netted.sold.values())
+    surplus_wh = books.surplus_wh + received_wh + allocated_wh - delivered_wh - paid_for_wh
+    for adjustment in adjustments:
+        surplus_wh += adjustment.surplus_wh
     return Statement(
         start=period.start,
         end=period.end,
@@ -55,10 +69,11 @@ def settle(
             bank_wh=sum(overflow.bank.values()),
             timed_wh=timed_part(overflow.bank),
             credit_cents=credit.closing_cents,
-            surplus_wh=books.surplus_wh + received_wh + allocated_wh - delivered_wh - paid_for_wh,
+            surplus_wh=surplus_wh,
             forfeited_wh=books.forfeited_wh,
             awaiting=awaiting if credit.closing_cents is None else (),
             last_delivered_wh=price_weights(tariff, usages[0].delivered),
+            read_through=period.read_through,
         ),
         delivered_wh=delivered_wh,
         received_wh=received_wh,
