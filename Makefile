@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .cache/lowest
 
-.PHONY: demo test test-slow test-lowest lint bench kafka
+.PHONY: demo test test-slow test-lowest lint bench schemas kafka
 
 demo: .venv/.installed
 	@$(BIN)/kwhbank demo
@@ -28,6 +28,10 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks
+
+schemas: .venv/.installed-dev
+	$(BIN)/python -m kwhbank.api.openapi docs/schemas
+	$(BIN)/python -m kwhbank.kafka.asyncapi > docs/schemas/asyncapi.json
 
 kafka: .venv/.installed-dev
 	@$(BIN)/python -m tests.support.kafka
