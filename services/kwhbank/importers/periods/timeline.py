@@ -31,6 +31,10 @@ def completed(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
         return _with_last_days(rows, layout, job)
     if rows[0].start and rows[0].end:
         return rows
+    return _from_neighbours(rows, layout, job)
+
+
+def _from_neighbours(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
     stamps = sorted({stamp_of(row) for row in rows})
     steps = Counter(later - earlier for earlier, later in pairwise(stamps))
     if not steps:
