@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.command import Command
 from tests.support.messages import read
+from tests.support.older_reports import cut_to
 
 HERE = Path(__file__).parent
 
@@ -26,8 +27,7 @@ def check(kwhbank, stored):
     sealed = "--seal", stored / "seal.json", "--public-key", stored / "seal.pub"
     assert "account/A-000" in kwhbank("verify", *sealed).stdout
     for name, expected in json.loads((stored / "books.json").read_text()).items():
-        rows = [{field: row[field] for field in expected[0]} for row in kwhbank.rows(name)]
-        assert rows == expected, name
+        assert cut_to(expected, kwhbank.rows(name)) == expected, name
 
     changes = kwhbank.rows("resettle", "--preview")
     assert [(row["item"], row["after_usd"]) for row in changes] == [

@@ -16,6 +16,7 @@ from kwhbank.ledger import Ledger
 from tests.api.support import outcomes, serving
 from tests.support.command import Command
 from tests.support.messages import read
+from tests.support.older_reports import cut_to
 
 STORED = Path(__file__).parent / "1"
 
@@ -34,8 +35,7 @@ def test_it_opens_with_the_same_books_and_verifies(loaded):
     books = json.loads(lzma.decompress((STORED / "books.json.xz").read_bytes()))
 
     for name, expected in books.items():
-        rows = [{field: row[field] for field in expected[0]} for row in kwhbank.rows(name)]
-        assert rows == expected, name
+        assert cut_to(expected, kwhbank.rows(name)) == expected, name
     kwhbank("verify", "--seal", STORED / "seal.json", "--public-key", STORED / "seal.pub")
     tokens = [(each["name"], each["status"]) for each in kwhbank.rows("tokens", "list")]
     assert tokens == [("office", "revoked"), ("office", "active")]

@@ -18,6 +18,7 @@ from tests.audit.tampering import Owner, first_fault
 from tests.support.command import Command
 from tests.support.messages import about as on_account
 from tests.support.messages import approval, generated, opened, rate, read, registered, shares
+from tests.support.older_reports import cut_to
 
 ARCHIVE = Path(__file__).parent / "faults-1" / "ledgers.tar.xz"
 with tarfile.open(ARCHIVE) as archive:
@@ -62,15 +63,6 @@ def test_an_older_ledger_keeps_its_figures_and_verifies_before_and_after_resettl
     outdated = "kwhbank resettle" in kwhbank("verify").stdout
     assert kwhbank("resettle").stdout.startswith("Resettled") == outdated
     kwhbank("verify", "--strict")
-
-
-def cut_to(old, new):
-    """A report's row without the fields that were added since."""
-    if isinstance(old, dict):
-        return {field: cut_to(old[field], new[field]) for field in old}
-    if isinstance(old, list) and len(old) == len(new):
-        return [cut_to(*pair) for pair in zip(old, new, strict=True)]
-    return new
 
 
 def test_resettling_a_facility_reaches_its_accounts_and_explains_itself(older):
