@@ -8,7 +8,7 @@ import pytest
 from kwhbank import followers
 from kwhbank.api import bodies, posting, reading
 from kwhbank.errors import Unreachable
-from kwhbank.ledger import ingestion
+from kwhbank.ledger import ingestion, tokens
 from tests.api.support import ok, outcomes, problem, serving
 from tests.support import messages as m
 from tests.support.books import books, case, settled
@@ -79,6 +79,35 @@ def test_a_dry_run_judges_the_request_as_a_whole_and_stores_nothing(api, monkeyp
     with api.ledger.database.session() as session:
         assert api.ledger.log.head(session) == 0
     assert api.publish(*sent)["results"] == tried["results"]
+
+
+def test_a_dry_run_lists_the_changes_in_every_account_that_it_would_reach(api, monkeypatch):
+    api.publish(m.rate(), m.opened(), m.opened("B"))
+    api.publish(m.read("2025-01", 100), m.read("2025-01", 200, account="B"))
+
+    tried = api.publish(m.rate(usd_per_kwh="0.20"), dry_run=True)
+
+    changes = [
+        (each["account"], each["before_usd"], each["after_usd"]) for each in tried["changes"]
+    ]
+    assert changes == [("A", "10.00", "20.00"), ("B", "20.00", "40.00")]
+
+    monkeypatch.setattr(posting, "MAX_CHANGES", 1)
+    tried = api.publish(m.rate(usd_per_kwh="0.20"), dry_run=True)
+    assert (len(tried["changes"]), tried["changes_left_out"]) == (1, 1)
+
+
+def test_a_token_that_is_limited_to_sending_is_shown_no_figures(api):
+    api.publish(m.rate(), m.opened(), m.read("2025-01", 100))
+    secret = tokens.create(api.ledger, "mdm", ["publisher"], types=["meter.read"])
+
+    tried = api.post(
+        "/v1/messages?dry_run=true",
+        json=[m.read("2025-01", 1)],
+        headers={"Authorization": f"Bearer {secret}"},
+    ).json()
+
+    assert (outcomes(tried), tried["changes"]) == (["recorded"], None)
 
 
 def test_only_stored_batches_are_counted(ledger):

@@ -5,6 +5,20 @@ import sys
 
 import httpx
 
+from kwhbank.demo import build
+from kwhbank.demo.story import story
+from tests.support.books import report, settled
+
+
+def test_the_demo_catches_a_mistyped_year_and_has_no_other_mistake():
+    ledger = settled()
+
+    told = "\n".join(story(ledger, build(ledger)))
+
+    assert "It would replace 12 statements" in told
+    assert len(report(ledger, "statements", account="CAPITOL")) == 12
+    assert [each["code"] for each in report(ledger, "exceptions")] == ["overlap", "gap"]
+
 
 def test_the_demos_sign_in_link_opens_the_console_on_its_data(tmp_path):
     command = [sys.executable, "-m", "kwhbank", "demo", "--serve"]

@@ -12,7 +12,7 @@ from kwhbank.demo import build
 from kwhbank.demo.story import story
 from kwhbank.ledger import Ledger
 
-NEXT = ("balances", "explain SUNNY 2025-11-15", "verify", "demo --serve")
+NEXT = ("balances", "explain SUNNY 2025-11-15", "exceptions", "verify", "demo --serve")
 
 
 @click.command()

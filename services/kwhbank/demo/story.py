@@ -4,8 +4,12 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 
-from kwhbank.ledger import Ledger, queries
+from kwhbank.explain.fact_summaries import fact_summary
+from kwhbank.ledger import Ledger, queries, reviews
+from kwhbank.ledger.preview import totals
 from kwhbank.ledger.queries import NOW, When
+from kwhbank_domain.facts import name_of
+from kwhbank_domain.units import usd_text
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item
 from kwhbank_projections.reports import Report
@@ -50,11 +54,30 @@ def story(ledger: Ledger, before_correction: int) -> Iterator[str]:
         )
 
     yield ""
-    yield f"What needs attention on {TOLD_ON}"
-    for each in rows(reports.EXCEPTIONS):
-        yield f"  {each['subject'].partition('/')[2]}: a message is held, and {each['detail']}"
+    exceptions = rows(reports.EXCEPTIONS)
+    [mistake] = [each for each in exceptions if each["code"] == "overlap"]
+    yield from _caught(ledger, mistake)
+
+    yield ""
+    yield f"What else needs attention on {TOLD_ON}"
+    for each in [each for each in exceptions if each is not mistake]:
+        state = "is held" if each["state"] == "held" else "has a warning"
+        yield f"  {name_of(each['subject'])}: a message {state}, and {each['detail']}"
     for each in rows(reports.DEADLINES, kind="bill_credit", status="overdue"):
         yield f"  {each['account']}: an off-site credit was due on a bill by {each['due_on']}"
+
+
+def _caught(ledger: Ledger, held: Item) -> Iterator[str]:
+    """A preview of its approval shows what the mistake would have done."""
+    tried = reviews.approve(ledger, held["id"], "to see its effect", "demo", store=False)
+    changes = tried.effect.changes if tried.effect else []
+    lost = sum(each.kind == "statement" and each.action == "withdrawn" for each in changes)
+    bills = totals(changes, "statement")
+    before, after = usd_text(bills.before_cents), usd_text(bills.after_cents)
+    yield f"A clerk types last year in a read's start (account {name_of(held['subject'])})"
+    yield f"  {fact_summary(tried.target.message.data)}"
+    yield f"  It would replace {lost} statements, and bill ${after} in place of ${before}."
+    yield f"  It is held instead, until someone mends, approves or retracts {held['id']}."
 
 
 def _dollars(amount: str) -> str:

@@ -33,6 +33,7 @@ HOME = [
 DELIVERED = [520, 450, 400, 330, 300, 380, 470, 440, 350, 360, 450, 540]
 RECEIVED = [310, 400, 590, 680, 740, 720, 660, 630, 590, 500, 380, 280]
 YEAR = list(zip(DELIVERED, RECEIVED, strict=True))
+MISTYPED_ON = date(2026, 2, 12)
 CORRECTED_ON = date(2026, 2, 20)
 
 
@@ -52,11 +53,19 @@ def build(ledger: Ledger) -> int:
 
     for day in sorted({draft[0] for draft in drafts}):
         send(day, [draft for draft in drafts if draft[0] == day])
+    send(MISTYPED_ON, [_mistyped_year()])
     with ledger.database.session() as session:
         position = ledger.log.head(session)
     actual = _reads("SUNNY", date(2025, 11, 1), [(610, 340)])
     send(CORRECTED_ON, list(actual))
     return position
+
+
+def _mistyped_year() -> Draft:
+    """January 2026's read, with last year's year in its start."""
+    days = {"start": date(2025, 1, 1), "end": date(2026, 2, 1)}
+    data = {"meter": "M-CAPITOL", "delivered_kwh": 530, "received_kwh": 300} | days
+    return MISTYPED_ON, "meter.read", "account/CAPITOL", data
 
 
 def _rates() -> Iterator[Draft]:
@@ -139,7 +148,7 @@ def _off_site() -> Iterator[Draft]:
 
 
 def _opened(account: str, tariff: str, start: date, use_kwh: int, **data: object) -> Draft:
-    usual = {"tariff": tariff, "start": start, "meter": "M-1", "rate_schedule": "R"}
+    usual = {"tariff": tariff, "start": start, "meter": f"M-{account}", "rate_schedule": "R"}
     opening = usual | {"average_annual_kwh": use_kwh} | data
     return start, "account.opened", f"account/{account}", opening
 
@@ -153,7 +162,7 @@ def _months(start: date) -> Iterator[tuple[date, date]]:
 
 def _reads(account: str, first: date, flows: Flows, until: date = date.max) -> Iterator[Draft]:
     for (start, end), (delivered, received) in zip(_months(first), flows, strict=False):
-        dates = {"meter": "M-1", "start": start, "end": min(end, until)}
+        dates = {"meter": f"M-{account}", "start": start, "end": min(end, until)}
         data = dates | {"delivered_kwh": delivered, "received_kwh": received}
         yield min(end, until) + timedelta(2), "meter.read", f"account/{account}", data
 
