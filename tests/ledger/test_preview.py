@@ -15,7 +15,7 @@ from kwhbank_projections.fields import item_of
 from tests.support import clerk
 from tests.support.books import feed, report, settled, submissions
 from tests.support.command import Command
-from tests.support.figures import billed, elected
+from tests.support.figures import billed, built_in, elected
 from tests.support.messages import opened, price, rate, read
 from tests.support.utility import scenario
 
@@ -219,3 +219,30 @@ def test_a_format_without_a_preview_is_refused_before_anything_is_stored(kwhbank
     kwhbank("ingest", "-", "--format", "json", input=lines(rate()), status=2)
 
     assert not Path(kwhbank.location).exists()
+
+
+def test_an_import_is_previewed_and_keeps_no_profile(year, tmp_path):
+    sheet, profile = tmp_path / "reads.csv", tmp_path / "profile.toml"
+    sheet.write_text(
+        "account,start,end,delivered_kwh,received_kwh\nA,2026-01-01,2026-02-01,450,0\n"
+    )
+
+    [change] = year.rows("import", sheet, "--profile", profile, "--preview")
+
+    assert (change["before_usd"], change["after_usd"]) == ("40.00", "45.00")
+    assert year.rows("statements")[-1]["due_usd"] == "40.00"
+    assert not profile.exists()
+
+
+def test_a_tariff_is_previewed_in_the_accounts_that_it_would_restate(year, tmp_path):
+    file = tmp_path / "tariff.toml"
+    file.write_text(built_in("co-3664").replace('buys = "bank"', 'buys = "nothing"'))
+
+    changes = year.rows("tariffs", "add", file, "--restate", "--preview")
+
+    assert [(each["item"], each["after_usd"]) for each in changes] == [
+        ("statement/2026-02-01", "0.00"),
+        ("A:year_end:2026-01-01", "0.00"),
+    ]
+    assert year.rows("payments")[0]["usd"] == "30.00"
+    assert year.rows("tariffs", "add", "co-3664", "--preview") == []

@@ -24,7 +24,7 @@ def utility(tmp_path_factory):
     location = str(tmp_path_factory.mktemp("demo") / "ledger.db")
     with Ledger.open(location) as ledger:
         demo.build(ledger)
-        feed(ledger, read("2026-01", 600, 300, "SUNNY", "M-1"))
+        feed(ledger, read("2026-01", 600, 300, "SUNNY", "M-SUNNY"))
     return Command(location)
 
 

@@ -7,8 +7,9 @@ import click
 from click.core import ParameterSource
 
 from kwhbank.cli.import_stops import StopPrinter
-from kwhbank.cli.ingest import files_argument, record, sum_up, total_size
-from kwhbank.cli.options import Name, database_option, note, open_ledger
+from kwhbank.cli.ingest import files_argument, record_or_preview, total_size
+from kwhbank.cli.options import Name, database_option, note
+from kwhbank.cli.preview import ledger_for, preview_options
 from kwhbank.cli.progress import Report, progress
 from kwhbank.importers.choices import ASSUMPTIONS, OPPOSITES, Choices
 from kwhbank.importers.profiles import load_profile, profile_text
@@ -59,9 +60,15 @@ if TYPE_CHECKING:
     help="A file of these options: it is read if it exists, and keeps those given now.",
 )
 @click.option("--dry-run", is_flag=True, help="Print the messages as JSON Lines and store nothing.")
+@preview_options
 @database_option
 def import_files(
-    files: tuple[str, ...], profile: Path | None, dry_run: bool, **options: Any
+    files: tuple[str, ...],
+    profile: Path | None,
+    dry_run: bool,
+    preview: bool,
+    form: str | None,
+    **options: Any,
 ) -> None:
     """Record tables of any message type, and meter data.
 
@@ -72,9 +79,11 @@ def import_files(
     """
     from kwhbank.importers.run import messages
 
+    if dry_run and preview:
+        raise click.UsageError("choose either --dry-run or --preview")
     remembered = _remembered(profile)
     job = _job(_with_options(remembered, options), dry_run)
-    ledger = open_ledger(create=not dry_run)
+    ledger = ledger_for(preview, form, create=not dry_run)
     job.lookup = ledger.messages
     names = {path: "standard input" if path == "-" else path for path in files}
     size_bytes = total_size(files)
@@ -85,11 +94,11 @@ def import_files(
             for submission in submissions:
                 click.echo(submission.raw)
         else:
-            tally = record(ledger, submissions)
-    if profile and not job.remarks["stop"]:
+            show_result = record_or_preview(ledger, submissions, preview, form)
+    if profile and not preview and not job.remarks["stop"]:
         _keep(profile, job.choices, remembered)
     if not dry_run:
-        sum_up(tally)
+        show_result()
     if job.failed:
         note("What is named in each problem above was left out. Settle it and import again.")
         click.get_current_context().exit(1)

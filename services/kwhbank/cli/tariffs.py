@@ -10,11 +10,14 @@ import click
 
 from kwhbank.cli.options import Day, Name, database_option, format_option, open_ledger, sender
 from kwhbank.cli.output import Layout, show, write_lines
+from kwhbank.cli.preview import ledger_for, preview_options, show_preview
 from kwhbank.contracts import tariff_files
 from kwhbank.contracts.cloud_events import Received
 from kwhbank.errors import Refused
 from kwhbank.explain.plain_tariff import paragraphs
 from kwhbank.ledger import catalogue, ingestion
+from kwhbank.ledger.preview import Preview
+from kwhbank.ledger.preview import preview as preview_of
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_projections.fields import Item
@@ -73,17 +76,20 @@ def show_file(name: str, plain: bool) -> None:
 @click.argument("file", metavar="FILE|ID")
 @click.option("--from", "start", type=Day(), help="The day on which this version takes effect.")
 @click.option("--restate", is_flag=True, help="Replace the tariff's first version, past and all.")
+@preview_options
 @database_option
-def add(file: str, start: date | None, restate: bool) -> None:
+def add(file: str, start: date | None, restate: bool, preview: bool, form: str | None) -> None:
     """Record a tariff file in the ledger: your own, or by its id one that ships.
 
     To change a tariff that the ledger has, say from when, or that its past is to be restated.
     """
     tariff, since = _read(file), start or tariff_files.ALWAYS
     message = tariff_files.published(tariff, since, datetime.now(UTC), Path(file).name)
-    ledger = open_ledger()
+    ledger = ledger_for(preview, form)
     if _has_already(ledger.reference(), tariff, since):
-        click.echo(f"The ledger has this version of {tariff.id} already.")
+        click.echo(f"The ledger has this version of {tariff.id} already.", err=preview)
+        if preview:
+            show_preview(Preview(), form)
         return
     tariff_files.refuse_conflicts(tariff, Path(file).name)
     if tariff.id in ledger.reference().tariffs and start is None and not restate:
@@ -91,6 +97,9 @@ def add(file: str, start: date | None, restate: bool) -> None:
             f"the ledger has a different {tariff.id}: give --from DATE for a new version, or "
             "--restate to settle its accounts' past again"
         )
+    if preview:
+        show_preview(preview_of(ledger, [Received(message)]), form)
+        return
     ingestion.ingest(ledger, [Received(message)], sender())
     click.echo(f"Recorded {tariff.id}, version {message.id}.")
 

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from kwhbank.errors import Refused
 from kwhbank.explain.model import Citation
-from kwhbank.explain.summaries import fact_summary
+from kwhbank.explain.summaries import fact_summary, rules_cause
 from kwhbank.ledger.queries import When, known
 from kwhbank.store import codec
 from kwhbank.store.codec import Logged
@@ -18,6 +18,7 @@ from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posted, Posting, Recorded
 from kwhbank_domain.messages import precedence
+from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.tariff.rates import Rate
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_projections.sql import Session
@@ -50,6 +51,7 @@ class Evidence:
         stream = log.streams(session, [subject])[subject]
         if not stream:
             raise Refused(f"the ledger has no account {account}")
+        self._known_at = when.known_at
         self.events = known(stream, when.known_at)
         self.postings: dict[str, list[Found[o.Keyed]]] = {}  # by key, oldest first
         self._recorded: dict[f.Ref, tuple[f.Message, int]] = {}
@@ -91,24 +93,52 @@ class Evidence:
         ]
 
     def cite_facts(self, position: int, matches: Callable[[f.Fact], object]) -> list[Citation]:
-        """The account's messages of some sort that counted when a posting was made."""
+        return self.cite(each.ref for each in self.facts(position) if matches(each.data))
+
+    def facts(self, position: int) -> list[f.Message]:
+        """The account's messages that counted when a posting was made."""
         before = (each.event for each in self.events if each.position < position)
         messages = precedence.standing(e.message for e in before if isinstance(e, Recorded))
         held = {each.outcome.ref for each in self.standing(o.Hold)}
-        return self.cite(m.ref for m in messages[::-1] if matches(m.data) and m.ref not in held)
+        return [each for each in messages[::-1] if each.ref not in held]
 
-    def causes(self, posting: Posting) -> list[Citation]:
+    def warnings(self, subject: str) -> list[tuple[o.MessageWarning, f.Message]]:
+        """The open warnings on the account's or a facility's messages.
+
+        Those that only the reports can see have no past, so an earlier time leaves them out.
+        """
+        posted = list(self._events(subject, codec.posting_topics(o.MessageWarning)))[::-1]
+        events = (each.event for each in known(posted, self._known_at))
+        last = {each.outcome.key: each for each in events if isinstance(each, Posting)}
+        standing = (each.outcome for each in last.values() if isinstance(each, Posted))
+        found = [each for each in standing if isinstance(each, o.MessageWarning)]
+        if self._known_at is None:
+            sql = (
+                "SELECT source, id, code, detail FROM open_exceptions "
+                "WHERE owner = ? AND position = 0 ORDER BY key"
+            )
+            for source, id, code, detail in self._session.rows(sql, subject):
+                found.append(o.MessageWarning((source, id), Code(code), detail, date.max))
+        self.cite(each.ref for each in found)  # which loads the messages of other subjects
+        return [(e, self._recorded[e.ref][0]) for e in found if e.ref in self._recorded]
+
+    def causes(self, found: Found[o.Keyed]) -> list[Citation]:
         """Why a posting was made. A piece is traced to the facility's message that changed it."""
-        refs: list[f.Ref] = []
-        for ref in posting.causes:
+        causes: list[tuple[f.Ref, Logged]] = []
+        for ref in found.posting.causes:
             fact = self._recorded[ref][0].data if ref in self._recorded else None
             if isinstance(fact, f.AllocationDelivered):
                 key = f"piece/{fact.start}/{fact.end}/{self.account}"
                 for each in self._posted(f"facility/{fact.facility}", o.AllocationShare, fact.end):
                     if (each.outcome.key, each.posting.revision) == (key, fact.revision):
-                        refs += each.posting.causes
-            refs.append(ref)
-        return self.cite(refs)
+                        causes += [(cause, each.logged) for cause in each.posting.causes]
+            causes.append((ref, found.logged))
+        corrected_rules = {
+            ref: Citation(logged.stream, "rules", *ref, logged.position, line)
+            for ref, logged in causes
+            if (line := rules_cause(ref))
+        }
+        return [*corrected_rules.values(), *self.cite(ref for ref, _ in causes)]
 
     def tariff(self, step: o.Statement | o.TrueUp) -> Tariff:
         for each in self._posted(f"tariff/{step.tariff}", o.TariffVersion):

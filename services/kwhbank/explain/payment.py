@@ -8,6 +8,7 @@ from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.model import Explanation, Step
 from kwhbank.explain.netting import closing_bank
 from kwhbank.explain.revisions import Settled, past
+from kwhbank.explain.warnings import warnings, with_caution
 from kwhbank_domain import outcomes as o
 
 _ID = re.compile(
@@ -44,17 +45,21 @@ def explain_one(evidence: Evidence, payment_id: str) -> Explanation:
     owed = source.outcome.payment if source else None
     if owed and owed.id(evidence.account) != payment_id:  # the year end pays someone else
         owed = None
+    steps.append(billing.payment(evidence, payment_id, owed))
+    if source:
+        steps += warnings(evidence, source.outcome.books.through, pays=bool(owed))
+    paid_cents = billing.balance_of(evidence, payment_id).paid_cents
     return Explanation(
         account=evidence.account,
         title=f"Payment {payment_id}",
-        summary=_summary(owed, billing.balance_of(evidence, payment_id).paid_cents, ever_owed),
+        summary=with_caution(_summary(owed, paid_cents, ever_owed), steps),
         payment=payment_id,
         revision=source.posting.revision if source else None,
         tariff=source.outcome.tariff if source else None,
         tariff_version=source.outcome.tariff_version if source else None,
         regulation=evidence.tariff(source.outcome).regulation if source else None,
         awaiting=list(owed.awaiting) if owed else [],
-        steps=[*steps, billing.payment(evidence, payment_id, owed)],
+        steps=steps,
         revisions=past(evidence, [key]) if dated else [],
     )
 

@@ -11,6 +11,8 @@ from kwhbank.explain.model import Explanation, Step
 from kwhbank.explain.netting import closing_bank, netting
 from kwhbank.explain.revisions import past
 from kwhbank.explain.summaries import fate, title_of
+from kwhbank.explain.tariff_changes import new_tariff
+from kwhbank.explain.warnings import warnings, with_caution
 from kwhbank_domain import outcomes as o
 
 
@@ -19,6 +21,7 @@ def explain_period(evidence: Evidence, day: date) -> Explanation:
     statement, tariff = found.outcome, evidence.tariff(found.outcome)
     following = true_ups_after(evidence, statement)
     steps = [
+        *new_tariff(evidence, found),
         inflows.reads(evidence, statement),
         *inflows.opening_bank(evidence, found, tariff),
         *inflows.allocations(evidence, found, tariff),
@@ -31,7 +34,8 @@ def explain_period(evidence: Evidence, day: date) -> Explanation:
     ]
     for each in following:
         steps += [*true_ups.true_up(evidence, each), *_payment(evidence, each.outcome.payment)]
-    owed = filter(None, [statement.payment, *(each.outcome.payment for each in following)])
+    owed = list(filter(None, [statement.payment, *(each.outcome.payment for each in following)]))
+    steps += warnings(evidence, statement.end, pays=bool(owed))
     awaiting = dict.fromkeys([*statement.awaiting, *(name for p in owed for name in p.awaiting)])
     # Where a correction moved the read date, the periods that this one replaced are its past too.
     periods = (each.outcome for each in evidence.latest(o.Statement))
@@ -39,7 +43,7 @@ def explain_period(evidence: Evidence, day: date) -> Explanation:
     return Explanation(
         account=evidence.account,
         title=title_of(statement),
-        summary=_summary(statement, following),
+        summary=with_caution(_summary(statement, following), steps),
         start=statement.start,
         end=statement.end,
         revision=found.posting.revision,

@@ -40,7 +40,7 @@ def revisions(evidence: Evidence, pairs: Iterable[Posting]) -> Iterator[Revision
                 after.position,
                 moment(envelope.at),
                 envelope.by,
-                evidence.causes(after.posting),
+                evidence.causes(after),
                 _changes(_figures(before), _figures(after)) if before else [],
             )
 

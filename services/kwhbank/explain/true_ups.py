@@ -8,6 +8,7 @@ from kwhbank.explain.figures import energy, money, priced
 from kwhbank.explain.model import Citation, Figure, Step
 from kwhbank.explain.quotes import average_figures, price_named
 from kwhbank.explain.summaries import title_of
+from kwhbank.explain.tariff_changes import cite_change
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.tariff.rules import Tariff
@@ -33,7 +34,10 @@ def true_up(evidence: Evidence, found: Found[o.TrueUp]) -> Iterator[Step]:
     terms = [("+", it.opening_bank_wh, "before"), *(("-", wh, verb) for verb, wh in moves.items())]
     figures.append(energy("Bank after", it.books.bank_wh, *terms, result=True))
     closing = _CLOSING_READS.get(tariff.year_end.closing_read, "") * (it.reason == "year_end")
-    text = f"It takes the books as they stood on {it.books.through}{closing}. {_ground(it, tariff)}"
+    text = f"It takes the books as they stood on {it.books.through}{closing}. "
+    if it.reason == "tariff_change":
+        text += f"The new tariff keeps no kWh bank, so {it.tariff} settles it as at termination. "
+    text += _ground(it, tariff)
     if not it.payment and not it.bought_wh and it.opening_credit_cents == 0:
         text += " Nothing is paid."
     yield Step(title_of(it), text, figures, [it.clause], _cite_ground(evidence, found))
@@ -92,7 +96,10 @@ def _cite_ground(evidence: Evidence, found: Found[o.TrueUp]) -> list[Citation]:
                 return (names_year or waives) and fact.start <= it.cutoff
         return False
 
-    return evidence.cite_facts(found.position, decides)
+    changed = (
+        cite_change(evidence, it.cutoff, found.position) if it.reason == "tariff_change" else []
+    )
+    return changed + evidence.cite_facts(found.position, decides)
 
 
 def _surplus(evidence: Evidence, it: o.TrueUp) -> Iterator[Figure]:
