@@ -90,7 +90,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, code: records_lost}
             exp_annotations:
-              summary: "`kwhbank exceptions --code records_lost` names what was lost, and the way out."
+              summary: A records_lost warning is open. `kwhbank exceptions` names what was lost.
       - {alertname: KwhbankDataLost, eval_time: 10m, exp_alerts: []}
 
   - name: the office has work to do

@@ -50,7 +50,7 @@ groups:
         expr: max by (ledger, code) (kwhbank_incidents) > 0
         labels: {severity: critical}
         annotations:
-          summary: "`kwhbank exceptions --code {{ $labels.code }}` names what was lost, and the way out."
+          summary: A {{ $labels.code }} warning is open. `kwhbank exceptions` names what was lost.
 
       - alert: KwhbankTopicGrew
         expr: max by (ledger, topic) (delta(kwhbank_topic_partitions[1h])) > 0

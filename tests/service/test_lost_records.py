@@ -96,6 +96,23 @@ def test_a_ledger_from_before_offsets_were_stored_goes_on_without_a_warning(
     assert_all_through(ledger, topics, MESSAGES)
 
 
+def test_a_partition_that_ends_before_the_stored_offset_is_named_and_read_again(
+    ledger, sqlite_path, topics, serve
+):
+    """As an unclean leader election leaves it. Here the stored offset is raised instead."""
+    topics.send_records(in_partition(0, MESSAGES[:10]))
+    service = serve(sqlite_path, *ROLES, topics=topics)
+    topics.consumed()
+    service.stop()
+    with ledger.database.session(write=True) as session:
+        session.execute("UPDATE counters SET value = 15 WHERE name LIKE 'kafka/%.messages/%/0'")
+    serve(sqlite_path, *ROLES, topics=topics)
+    [warning] = eventually(lambda: warnings(ledger))
+    assert "partition 0: the ledger had read to offset 14" in warning["detail"]
+    topics.send_records(in_partition(0, MESSAGES[10:]))
+    assert_all_through(ledger, topics, MESSAGES, ["records_lost"])
+
+
 def test_a_deleted_topic_is_not_made_again_unasked_and_its_successor_is_read_from_the_start(
     ledger, sqlite_path, topics, serve
 ):

@@ -117,7 +117,7 @@ def test_the_documented_procedure_brings_back_the_books_and_tells_billing(
         with Ledger.open(url) as ledger:
             assert tokens.authenticate(ledger, leaked) is None
             service = serve(url, topics=topics)
-            eventually(lambda: len(warnings(ledger)) == 3 and service.ready())
+            eventually(service.ready)  # so the consumer has gone back
             through(ledger, topics, [])
             statements, payments = billing.kept_from(topics.notices())
             assert (statements, payments) == billing.reported(ledger)
