@@ -166,9 +166,9 @@ ADVICE = {
     Code.RECORDS_LOST: _LOST,
     Code.TOPIC_REPLACED: _LOST,
     Code.RESTORED: Advice(
-        "Nothing, but the books lack what was sent by file or HTTP after the backup.",
-        "Run `kwhbank recover`, unless that made this warning. Send those files and posts again. "
-        "Then {approve}.",
+        "Bill runs and pay runs. The books lack what did not come through Kafka after the backup.",
+        "Run `kwhbank recover`, unless that made this warning. Send the lost files and posts "
+        "again, and record the bills and payments that lost runs sent out. Then {approve}.",
     ),
     Code.BILLED_BEFORE_RESTORE: Advice(
         "Nothing, but this account's adjustments and unbilled amounts may be wrong.",
