@@ -8,7 +8,7 @@ demo: .venv/.installed
 	@$(BIN)/kwhbank demo
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" -n 2 --dist loadgroup
 
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -m slow

@@ -16,6 +16,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In a parallel run, a file's tests share a process, and so its fixtures.
+
+    All of `tests/service` shares one, so that only one Kafka broker runs at a time.
+    """
+    for item in items:
+        file = item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group("kafka" if "tests/service/" in file else file))
+
+
 @pytest.fixture(autouse=True)
 def _away_from_real_ledgers(monkeypatch):
     monkeypatch.delenv("KWHBANK_DATABASE", raising=False)

@@ -163,19 +163,11 @@ def balance(utility, fields, account="A"):
 
 
 def held(utility, fields="code"):
-    return _exceptions(utility, o.Hold, fields)
-
-
-def warned(utility, fields="code"):
-    return _exceptions(utility, o.MessageWarning, fields)
-
-
-def _exceptions(utility, kind, fields):
     """In order of subject, and then as they were posted."""
     found = []
     for subject, events in sorted(utility.events.items()):
         last = {e.outcome.key: at for at, e in enumerate(events) if isinstance(e, Posting)}
-        for _, each in sorted(utility.posted(kind, subject), key=lambda it: last[it[1].key]):
+        for _, each in sorted(utility.posted(o.Hold, subject), key=lambda it: last[it[1].key]):
             found.append(_picked(fields, each, subject=subject, source=each.ref[0], id=each.ref[1]))
     return found
 

@@ -1,9 +1,9 @@
-"""An account moves to another tariff with `account.changed`."""
+"""The cases of `tests/domain/test_changing_tariff.py` that need the ledger or its reports."""
 
 import pytest
 
 from tests.support.books import feed
-from tests.support.figures import balance, elected, held, paid, payments, settle, statements
+from tests.support.figures import balance, paid, payments, settle, statements
 from tests.support.messages import about, opened, price, read
 
 PRICES = [price(year, "0.03", name) for year in (2024, 2025) for name in ("ahic", "avoided-cost")]
@@ -33,24 +33,6 @@ def test_the_new_tariff_counts_from_the_first_period_that_starts_on_or_after_the
     assert balance(ledger, "tariff bank_kwh credit_usd") == ("dc-903", 300, "5.00")
 
 
-def test_a_year_that_ends_with_the_old_tariff_is_closed_under_it(settled):
-    reads = read("2025-12", 0, 100), read("2026-01", 0, 7)
-
-    ledger = settled(opened(start="2025-12-01"), *reads, moved("co-40-2-124", "2026-01-01"))
-
-    assert payments(ledger) == [("A:year_end:2026-01-01", 100, "3.00")]
-    assert balance(ledger, "bank_kwh") == 7
-
-
-def test_the_next_cutoff_is_the_new_tariffs(settled):
-    reads = read("2025-01", 0, 100), read("2025-02", 0, 100)
-    wholesale = price(2024, "0.05", "wholesale-energy")
-
-    ledger = settled(opened(), *reads, wholesale, moved("kc-electric", "2025-02-01"))
-
-    assert payments(ledger) == [("A:year_end:2025-03-01", 200, "10.00")]
-
-
 def test_a_bank_that_the_new_tariff_cannot_keep_is_paid_as_at_termination(settled):
     reads = read("2025-01", 0, 100), read("2025-02", 0, 200)
     confirmed = paid("A:tariff_change:2025-02-01", "3.00", "2025-02-20")
@@ -61,36 +43,3 @@ def test_a_bank_that_the_new_tariff_cannot_keep_is_paid_as_at_termination(settle
         ("tariff_change", 100, "3.00", "0.00")
     ]
     assert balance(ledger, "bank_kwh credit_usd") == (0, "6.00")
-
-
-def test_after_a_rollover_election_that_bank_is_forfeited(settled):
-    reads, election = (read("2025-01", 0, 100), read("2025-02")), elected("rollover", "2025-01-05")
-
-    ledger = settled(opened(), election, *reads, moved("coop-330", "2025-02-01"))
-
-    assert (payments(ledger), balance(ledger, "bank_kwh forfeited_kwh")) == ([], (0, 100))
-
-
-def test_an_election_that_the_new_tariff_does_not_offer_stops_counting(settled):
-    opening = opened(tariff="co-40-2-124", start="2025-11-01", opening_bank_kwh=500)
-    reads, election = (read("2025-11"), read("2025-12", 0, 100)), elected("cash_out", "2025-11-05")
-
-    ledger = settled(opening, election, *reads, moved("co-3664", "2025-12-01"))
-
-    assert payments(ledger, "kwh") == [600]  # the whole bank, and not the year's surplus
-
-
-@pytest.mark.parametrize(
-    ("tariff", "code"),
-    [
-        ("co3664", "unknown_tariff"),
-        ("black-hills-off-site", "average_use_needed"),
-        ("kc-electric", "over_size_limit"),
-    ],
-)
-def test_a_change_that_cannot_be_made_is_held(settled, tariff, code):
-    opening = opened(system={"kw": 11, "production_meter": True})
-
-    ledger = settled(opening, moved(tariff, "2025-01-01"), read("2025-01", produced_kwh=0))
-
-    assert (held(ledger), statements(ledger, "tariff")) == ([code], ["co-3664"])

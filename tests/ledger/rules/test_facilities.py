@@ -1,21 +1,18 @@
-"""Off-site and multi-unit facilities, and a bank that follows its customer."""
+"""The cases of `tests/domain/test_facilities.py` that need the ledger or its reports."""
 
 import pytest
 
 from tests.support.books import feed
 from tests.support.figures import (
-    added,
     balance,
     credited,
-    elected,
     figures,
     held,
-    payments,
     settle,
     statements,
     terminated,
 )
-from tests.support.messages import about, generated, opened, price, rate, read, registered, shares
+from tests.support.messages import generated, opened, rate, read, registered, shares
 
 
 def off_site(account="A", use="9000", **data):
@@ -104,13 +101,6 @@ def test_an_account_takes_the_part_that_falls_on_its_days_of_service_rounded_hal
     assert (balance(ledger, "lapsed_kwh"), pieces(ledger)) == (50, [("A", "100.001")])
 
 
-@pytest.mark.parametrize(("end", "allocated"), [("2025-02-01", [90, 0]), ("2025-02-02", [0, 90])])
-def test_an_allocation_is_credited_in_the_first_period_that_reaches_its_end(end, allocated):
-    ledger = settle(off_site(), credited("2025-01-01", end, 90), read("2025-01"), read("2025-02"))
-
-    assert statements(ledger, "allocated_kwh") == allocated
-
-
 def test_an_allocation_that_runs_past_termination_is_credited_in_the_last_period():
     ledger = settle(
         off_site(),
@@ -148,37 +138,6 @@ def test_generated_kwh_are_credited_waiting_lapsed_or_unallocated():
     assert figures(ledger, "reconciliations", fields) == [(1000, 100, 200, 300, 400)]
 
 
-@pytest.mark.parametrize(
-    ("agreement_on", "stated", "usd"),
-    [
-        ("2024-06-30", None, "26.98"),
-        ("2024-06-30", "0.04", "26.98"),
-        ("2024-07-01", "0.04", "40.00"),
-        ("2024-07-01", None, None),
-    ],
-)
-def test_the_fixed_reasonable_charge_is_that_of_the_agreement(agreement_on, stated, usd):
-    facility = registered(agreement_on=agreement_on, delivery_usd_per_kwh=stated)
-    ledger = settle(
-        facility, shares({"A": 100}), generated("2025-01", 1000), off_site(), read("2025-01")
-    )
-
-    awaiting = None if usd else "delivery_usd_per_kwh of facility/F"
-    assert statements(ledger, "delivery_usd due_usd awaiting") == [(usd, usd, awaiting)]
-
-
-def test_each_credited_piece_is_a_line_of_its_own_on_top_of_the_minimum():
-    ledger = settle(
-        rate(minimum_usd="20"),
-        off_site(),
-        credited("2025-01-01", "2025-01-15", 250),  # $6.745
-        credited("2025-01-15", "2025-02-01", 250),
-        read("2025-01"),
-    )
-
-    assert statements(ledger, "delivery_usd due_usd") == [("13.50", "33.50")]
-
-
 def test_multi_unit_accounts_are_credited_on_their_own_rate_with_no_delivery_charge():
     ledger = settle(
         rate("SHOP", "0.20"),
@@ -196,73 +155,12 @@ def test_multi_unit_accounts_are_credited_on_their_own_rate_with_no_delivery_cha
     ]
 
 
-@pytest.mark.parametrize(("kwh", "overflow"), [(1000, []), (1100, [(100, "2.00", "2026-03-02")])])
-def test_overflow_above_a_years_use_is_paid_at_the_price_before_the_last_days_year(kwh, overflow):
-    ledger = settle(
-        price(2024, "0.02"),
-        price(2025, "0.03"),
-        off_site(use="1000", start="2025-12-01"),
-        credited("2025-12-01", "2026-01-01", kwh),
-        read("2025-12"),
-    )
-
-    assert payments(ledger, "kwh usd due_on") == overflow
-    assert balance(ledger, "bank_kwh") == 1000
-
-
-def test_overflow_already_paid_is_not_paid_again_as_annual_surplus():
-    ledger = settle(
-        off_site(use="1000", start="2025-12-01", opening_bank_kwh="800"),
-        elected("cash_out", "2025-12-01"),
-        credited("2025-12-01", "2026-01-01", 600),
-        read("2025-12", 100),
-    )
-
-    assert payments(ledger, "reason kwh") == [("overflow", 300), ("year_end", 200)]
-
-
-def test_a_new_average_use_caps_the_periods_that_start_on_or_after_it():
-    change = about("account.changed", start="2025-01-02", average_annual_kwh="300")
-    ledger = settle(off_site(opening_bank_kwh="500"), change, read("2025-01"), read("2025-02"))
-
-    assert statements(ledger, "overflow_kwh closing_bank_kwh") == [(0, 500), (200, 300)]
-
-
-def test_off_site_meters_need_no_notice_and_change_nothing_else():
-    ledger = settle(
-        off_site(start="2025-12-01"),
-        added("B", "2025-12-01", requested_on=None),
-        elected("cash_out", "2025-12-01"),
-        credited("2025-12-01", "2026-01-01", 600),
-        read("2025-12", 100),
-        read("2025-12", 200, meter="B"),
-    )
-
-    assert payments(ledger, "kwh") == [300]
-
-
 def mover(tariff="black-hills-off-site"):
     return [
         opened(tariff=tariff, average_annual_kwh="9000"),
         read("2025-01", 0, 100),
         terminated("2025-02-01", continues_as="B"),
     ]
-
-
-@pytest.mark.parametrize("tariff", ["black-hills-off-site", "co-40-2-124"])
-def test_a_bank_follows_its_customer_dated_at_the_termination(tariff):
-    reads = [read(month, 30, account="B") for month in ("2025-01", "2025-02")]
-    ledger = settle(*mover(tariff), opened("B", tariff, average_annual_kwh="9000"), *reads)
-
-    assert statements(ledger, "opening_bank_kwh billed_kwh", "B") == [(0, 30), (100, 0)]
-    assert balance(ledger, "bank_kwh forfeited_kwh") == (0, 0)
-
-
-def test_a_correction_follows_the_bank_into_the_other_account():
-    ledger = settle(*mover(), off_site("B", start="2025-02-01"), read("2025-02", 90, account="B"))
-
-    assert statements(feed(ledger, read("2025-01", 0, 60)), "billed_kwh", "B") == [30]
-    assert statements(feed(ledger, terminated("2025-02-01")), "billed_kwh", "B") == [90]
 
 
 @pytest.mark.parametrize(("end", "lapsed"), [("2025-02-01", 100), ("2025-02-02", 0)])
@@ -273,11 +171,3 @@ def test_a_moved_bank_lapses_if_the_other_account_has_terminated_by_then(end, la
         lapsed,
         100 - lapsed,
     )
-
-
-def test_under_rule_3664_the_bank_is_paid_and_does_not_move():
-    ledger = settle(
-        *mover("co-3664"), opened("B", start="2025-02-01"), read("2025-02", account="B")
-    )
-
-    assert (payments(ledger, "kwh"), balance(ledger, "bank_kwh", "B")) == ([100], 0)

@@ -1,25 +1,16 @@
-"""Tiered and time-of-use rates, and the money bank."""
+"""The cases of `tests/domain/test_tiers_and_time_of_use.py` that need the ledger or its reports."""
 
 import pytest
 
-from tests.support.books import feed
 from tests.support.figures import (
-    MONEY_BANK,
-    added,
     adjusted,
-    balance,
     credited,
-    elected,
-    held,
-    payments,
     pick,
     settle,
-    settle_under,
     statements,
-    terminated,
     timed,
 )
-from tests.support.messages import about, opened, price, rate, read
+from tests.support.messages import about, opened, rate, read
 
 TIERS = [
     {"above_kwh": "1000", "energy": {"generation": "0.30"}},
@@ -37,15 +28,6 @@ def lines(ledger, fields):
     return [pick(line, fields) for line in meter["lines"]]
 
 
-@pytest.mark.parametrize(
-    ("delivered", "usd"), [(600, "50.00"), (601, "50.20"), (1100, "150.00"), (1200, "180.00")]
-)
-def test_tiers_price_billed_kwh_after_netting_block_by_block(delivered, usd):
-    ledger = settle(rate(tiers=TIERS), opened(), read("2025-01", delivered, 100))
-
-    assert statements(ledger, "energy_usd") == [usd]
-
-
 def test_a_tier_replaces_only_the_components_that_it_names():
     schedule = rate(energy={"generation": "0.10", "distribution": "0.04"}, tiers=TIERS)
     ledger = settle(schedule, opened(), read("2025-01", 700, 100))
@@ -57,14 +39,6 @@ def test_a_tier_replaces_only_the_components_that_it_names():
         ("distribution", 500, 100, "4.00"),
     ]
     assert statements(ledger, "offset_usd") == ["24.00"]
-
-
-def test_each_meter_climbs_its_own_tiers():
-    reads = read("2025-01", 400), read("2025-01", 400, meter="B")
-
-    assert statements(settle(rate(tiers=TIERS), opened(), added("B"), *reads), "energy_usd") == [
-        "80.00"
-    ]
 
 
 def test_each_time_of_use_period_is_netted_and_banked_by_itself():
@@ -101,17 +75,6 @@ def test_credits_with_no_time_go_to_what_is_still_billed_dearest_period_first(cr
     assert lines(ledger, "period kwh usd") == [("a", 100, "8.00"), ("c", 50, "6.00")]
 
 
-def test_a_periods_own_bank_is_used_before_credit_with_no_time():
-    ledger = settle(
-        time_of_use(),
-        opened(opening_bank_kwh="100"),
-        timed("2025-01", peak=(0, 100), off=(0, 0)),
-        timed("2025-02", peak=(100, 0), off=(100, 0)),
-    )
-
-    assert statements(ledger, "billed_kwh closing_bank_kwh") == [(0, 200), (0, 0)]
-
-
 def test_a_bank_whose_period_leaves_the_schedule_becomes_credit_with_no_time():
     ledger = settle(
         time_of_use(),
@@ -123,33 +86,6 @@ def test_a_bank_whose_period_leaves_the_schedule_becomes_credit_with_no_time():
     )
 
     assert statements(ledger, "billed_kwh time_of_use_banks_kwh")[1] == (30, {"off": "40.000"})
-
-
-def test_a_change_to_a_flat_rate_and_back_loses_no_kwh():
-    ledger = settle(
-        time_of_use(),
-        rate(start="2025-02-01"),
-        time_of_use(start="2025-03-01"),
-        opened(),
-        timed("2025-01", peak=(0, 100), off=(0, 40)),
-        read("2025-02", 30),
-        timed("2025-03", peak=(0, 0), off=(120, 0)),
-    )
-
-    assert statements(ledger, "closing_bank_kwh billed_kwh") == [(140, 0), (110, 0), (0, 10)]
-
-
-def test_a_flat_additional_meter_may_use_any_periods_credit():
-    ledger = settle(
-        time_of_use(),
-        rate("FLAT"),
-        opened(),
-        added("B", rate_schedule="FLAT"),
-        timed("2025-01", peak=(0, 100), off=(50, 0)),
-        read("2025-01", 70, meter="B"),
-    )
-
-    assert statements(ledger, "energy_usd closing_bank_kwh") == [("4.00", 30)]
 
 
 def test_a_removal_takes_kwh_with_no_time_first():
@@ -164,19 +100,6 @@ def test_a_removal_takes_kwh_with_no_time_first():
     assert statements(ledger, "time_of_use_banks_kwh")[1] == {"peak": "80.000"}
 
 
-def test_a_true_up_covers_every_periods_bank():
-    ledger = settle(
-        price(2025, "0.03"),
-        time_of_use(),
-        opened(start="2025-12-01", opening_bank_kwh="10"),
-        timed("2025-12", peak=(0, 100), off=(0, 40)),
-        timed("2026-01", peak=(10, 0), off=(10, 0)),
-    )
-
-    assert payments(ledger, "kwh usd") == [(150, "4.50")]
-    assert statements(ledger, "billed_kwh") == [0, 20]
-
-
 def test_tiers_are_shared_among_time_of_use_periods_in_proportion():
     tiers = [{"above_kwh": "100", "energy": {"riders": "0.05"}}]
     ledger = settle(
@@ -186,82 +109,3 @@ def test_tiers_are_shared_among_time_of_use_periods_in_proportion():
     riders = [line for line in lines(ledger, "component period kwh") if line[0] == "riders"]
     assert riders == [("riders", "off", 75), ("riders", "peak", 25)]
     assert statements(ledger, "energy_usd") == ["25.50"]
-
-
-@pytest.mark.parametrize(
-    ("schedule", "periods"),
-    [
-        (time_of_use, []),
-        (time_of_use, ["peak"]),
-        (time_of_use, ["peak", "night"]),
-        (rate, ["peak"]),
-    ],
-)
-def test_a_read_whose_periods_do_not_match_its_schedule_is_held(schedule, periods):
-    flows = dict.fromkeys(periods, (10, 0))
-    ledger = settle(schedule(), opened(), timed("2025-01", **flows) if flows else read("2025-01"))
-
-    assert (held(ledger), statements(ledger, "end")) == (["time_of_use_mismatch"], [])
-
-
-def test_a_mismatched_read_settles_once_the_schedule_is_corrected():
-    ledger = settle(opened(), timed("2025-01", peak=(100, 0), off=(0, 0)))
-
-    assert statements(feed(ledger, time_of_use()), "energy_usd") == ["17.00"]
-
-
-def test_production_metered_use_is_spread_over_periods_as_delivered_kwh_are():
-    reading = timed("2025-01", peak=(100, 100), off=(300, 300))
-    reading["data"]["produced_kwh"] = "1000"
-    ledger = settle(time_of_use(), opened(system={"kw": "5", "production_meter": True}), reading)
-
-    assert statements(ledger, "resa_usd") == ["2.05"]  # 2% of 250 at $0.17 and 750 at $0.08
-
-
-def money_bank(*messages, start="2025-01-01", text=None):
-    account = opened(tariff="money-bank", start=start)
-    schedule = time_of_use(customer_usd="12")
-    return settle_under(text or MONEY_BANK.read_text(), schedule, account, *messages)
-
-
-def test_a_money_bank_sets_peak_exports_against_off_peak_use_and_never_fixed_charges():
-    ledger = money_bank(timed("2025-01", peak=(0, 100), off=(100, 0)))
-
-    assert statements(ledger, "credit_earned_usd credit_applied_usd due_usd") == [
-        ("17.00", "8.00", "12.00")
-    ]
-    assert balance(ledger, "credit_usd bank_kwh") == ("9.00", 0)
-
-
-def test_a_money_bank_nets_each_period_before_it_values_the_surplus():
-    ledger = money_bank(timed("2025-01", peak=(60, 100), off=(0, 0)))
-
-    assert statements(ledger, "billed_kwh credit_earned_usd") == [(0, "6.80")]
-
-
-def ten_dollars_a_year():
-    years = [(f"{year}-01-01", f"{year + 1}-01-01") for year in (2025, 2026, 2027)]
-    return [timed(year, peak=(0, 0), off=(0, 125)) for year in years]
-
-
-def test_earning_10_dollars_in_each_of_three_years_pays_10_10_and_10():
-    assert payments(money_bank(*ten_dollars_a_year()), "usd") == ["10.00"] * 3
-
-
-def test_a_money_bank_that_is_not_paid_at_year_end_is_carried():
-    text = MONEY_BANK.read_text().replace("pays_credit = true", "pays_credit = false")
-    ledger = money_bank(*ten_dollars_a_year(), text=text)
-
-    assert (payments(ledger), balance(ledger, "credit_usd")) == ([], "30.00")
-
-
-def test_a_rollover_election_keeps_a_money_bank_at_year_end():
-    ledger = money_bank(*ten_dollars_a_year(), elected("rollover", "2026-06-01"))
-
-    assert (payments(ledger, "usd"), balance(ledger, "credit_usd")) == (["10.00"], "20.00")
-
-
-def test_a_money_bank_is_paid_at_termination():
-    ledger = money_bank(timed("2025-01", peak=(0, 100), off=(0, 0)), terminated("2025-02-01"))
-
-    assert payments(ledger) == [("A:termination", 0, "17.00")]

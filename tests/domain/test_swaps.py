@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.figures import added, held, settle, statements, terminated
+from tests.domain.utility import held, settle, statements
+from tests.support.figures import added, terminated
 from tests.support.messages import about, opened, rate, read
 
 
@@ -16,7 +17,7 @@ def swap(on, old="M1", new="M2", **data):
     ids=["both under the period's dates", "meeting at the swap"],
 )
 def test_old_and_new_meter_share_one_customer_charge_and_the_greater_demand(old, new):
-    ledger = settle(
+    utility = settle(
         rate(customer_usd="10", demand_usd_per_kw="2"),
         opened(),
         swap("2025-01-12"),
@@ -24,7 +25,7 @@ def test_old_and_new_meter_share_one_customer_charge_and_the_greater_demand(old,
         read(new, 400, 50, meter="M2", demand_kw="4"),
     )
 
-    assert statements(ledger, "start end billed_kwh fixed_usd") == [
+    assert statements(utility, "start end billed_kwh fixed_usd") == [
         ("2025-01-01", "2025-02-01", 200, "24.00")
     ]
 
@@ -39,24 +40,24 @@ def test_old_and_new_meter_share_one_customer_charge_and_the_greater_demand(old,
     ],
 )
 def test_a_swap_ends_the_period_after_28_days_unless_it_says_otherwise(on, ends_period, ends):
-    ledger = settle(
+    utility = settle(
         opened(),
         swap(on, ends_period=ends_period),
         read(("2025-01-01", on), 10),
         read((on, "2025-02-20"), 10, meter="M2"),
     )
 
-    assert statements(ledger, "end") == ends
+    assert statements(utility, "end") == ends
 
 
 def test_a_period_with_a_swap_waits_for_the_new_meters_read():
-    ledger = settle(opened(), swap("2025-01-12"), read("2025-01", 10))
+    utility = settle(opened(), swap("2025-01-12"), read("2025-01", 10))
 
-    assert (statements(ledger, "end"), held(ledger)) == ([], ["read_missing"])
+    assert (statements(utility, "end"), held(utility)) == ([], ["read_missing"])
 
 
 def test_two_swaps_in_one_period_join_three_reads():
-    ledger = settle(
+    utility = settle(
         opened(),
         swap("2025-01-10"),
         swap("2025-01-20", "M2", "M3"),
@@ -65,12 +66,12 @@ def test_two_swaps_in_one_period_join_three_reads():
         read(("2025-01-20", "2025-02-01"), 300, meter="M3"),
     )
 
-    assert statements(ledger, "end billed_kwh") == [("2025-02-01", 321)]
+    assert statements(utility, "end billed_kwh") == [("2025-02-01", 321)]
 
 
 def test_a_meter_that_is_replaced_on_the_day_it_was_set_needs_no_read():
     second = swap("2025-01-10", "M2", "M3")  # told of first
-    ledger = settle(
+    utility = settle(
         opened(),
         second,
         swap("2025-01-10"),
@@ -78,11 +79,11 @@ def test_a_meter_that_is_replaced_on_the_day_it_was_set_needs_no_read():
         read(("2025-01-10", "2025-02-01"), 20, meter="M3"),
     )
 
-    assert (statements(ledger, "billed_kwh"), held(ledger)) == ([21], [])
+    assert (statements(utility, "billed_kwh"), held(utility)) == ([21], [])
 
 
 def test_the_new_meter_keeps_the_old_ones_rate_schedule():
-    ledger = settle(
+    utility = settle(
         rate("S", "0.30"),
         opened(),
         about("rate.changed", meter="M1", rate_schedule="S", start="2025-01-01"),
@@ -91,11 +92,11 @@ def test_the_new_meter_keeps_the_old_ones_rate_schedule():
         read("2025-02", 10, meter="M2"),
     )
 
-    assert statements(ledger, "energy_usd") == ["3.00", "3.00"]
+    assert statements(utility, "energy_usd") == ["3.00", "3.00"]
 
 
 def test_an_additional_meter_can_be_swapped_too():
-    ledger = settle(
+    utility = settle(
         opened(),
         added("B"),
         swap("2025-01-12", "B", "C"),
@@ -104,15 +105,15 @@ def test_an_additional_meter_can_be_swapped_too():
         read(("2025-01-12", "2025-02-01"), 3, meter="C"),
     )
 
-    assert statements(ledger, "billed_kwh") == [123]
+    assert statements(utility, "billed_kwh") == [123]
 
 
 def test_a_meter_swapped_on_the_day_of_termination_ends_the_account_with_its_own_read():
-    ledger = settle(
+    utility = settle(
         opened(), swap("2025-01-12"), terminated("2025-01-12"), read(("2025-01-01", "2025-01-12"))
     )
 
-    assert statements(ledger, "end") == ["2025-01-12"]
+    assert statements(utility, "end") == ["2025-01-12"]
 
 
 def test_the_swap_of_a_meter_that_is_not_in_service_is_held():
