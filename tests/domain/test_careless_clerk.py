@@ -18,8 +18,8 @@ from kwhbank_domain.messages.groups import decide_many
 from kwhbank_domain.snapshot_dates import snapshot_date_for, trimmed
 from kwhbank_domain.subjects import new_aggregate
 from kwhbank_domain.tariff.reference import KINDS, Reference, reference_from
+from tests.domain.utility import built
 from tests.support import clerk
-from tests.support.books import submissions
 from tests.support.utility import scenario
 
 SEEDS = range(int(os.environ.get("KWHBANK_CLERK_SEEDS", 12)))
@@ -29,7 +29,7 @@ FIGURES = (o.Statement, o.TrueUp, o.AllocationShare)
 
 def admitted(messages, subject):
     own = [each for each in messages if each["subject"] == subject]
-    return [admit(each.message, NOW) for each in submissions(own)]
+    return [admit(built(each), NOW) for each in own]
 
 
 def reference_of(messages):

@@ -10,6 +10,58 @@ WAIVER = {"reason": "state park"}
 METERED = {"production_meter": True}
 
 
+def limits():
+    """A tariff, a class, a system at its limit, what takes it past, and the hold's clause."""
+    for tariff, most in (("co-3664", "12000"), ("co-40-2-124", "20000")):
+        output = {"kw": "5", "annual_kwh": most}, {"annual_kwh": f"{most}.001"}
+        clause = "3664(a)(I)" if tariff == "co-3664" else "40-2-124"
+        yield tariff, "residential", *output, "over_output_limit", clause
+        entrance = {"kw": "8", "service_entrance_kw": "8"}, {"kw": "8.001"}
+        yield tariff, "residential", *entrance, "over_service_entrance", "3664(a)(II)"
+        unmetered = {"kw": "10"}, {"kw": "10.001"}
+        yield tariff, "residential", *unmetered, "production_meter_required", "3664(e)(I)"
+    for tariff, customer_class, kw, clause in (
+        ("kc-electric", "residential", "10", "A.4"),
+        ("kc-electric", "commercial", "25", "A.4"),
+        ("kc-electric", "industrial", "25", "A.4"),
+        ("coop-330", "residential", "25", "330.3(B)"),
+    ):
+        yield tariff, customer_class, {"kw": kw}, {"kw": f"{kw}.001"}, "over_size_limit", clause
+    for tariff, allowed, other, clause in (
+        ("kc-electric", "geothermal", "diesel", "A.6"),
+        ("coop-330", "hydro", "geothermal", "330.3(A)"),
+    ):
+        sources = {"kw": "5", "source": allowed}, {"source": other}
+        yield tariff, "residential", *sources, "source_not_eligible", clause
+
+
+@pytest.mark.parametrize(("tariff", "kind", "system", "past", "code", "clause"), list(limits()))
+class TestALimit:
+    def account(self, tariff, kind, system, **data):
+        data |= {"customer_class": kind, "average_annual_kwh": "10000", "system": system}
+        return opened(tariff=tariff, **data)
+
+    def test_holds_an_opening_past_its_edge(self, tariff, kind, system, past, code, clause):
+        assert held(settle(self.account(tariff, kind, system))) == []
+
+        [hold] = held(settle(self.account(tariff, kind, system | past)), "code clause")
+        assert hold[0] == code
+        assert clause in hold[1]
+
+    def test_holds_an_expansion_past_its_edge(self, tariff, kind, system, past, code, clause):
+        utility = settle(self.account(tariff, kind, {"kw": "1"}), read("2025-01"))
+
+        def change(to):
+            return about("account.changed", start="2025-06-01", system=to)
+
+        assert held(feed(utility, change(system))) == []
+        assert held(feed(utility, change(system | past))) == [code]
+        assert statements(utility, "revision") == [1]
+
+    def test_gives_way_to_a_waiver(self, tariff, kind, system, past, code, clause):
+        assert held(settle(self.account(tariff, kind, system | past, waiver=WAIVER))) == []
+
+
 @pytest.mark.parametrize(
     ("tariff", "sources"),
     [

@@ -144,8 +144,13 @@ def settle_under(text, *messages):
 
 
 def statements(utility, fields, account="A"):
-    found = (each for _, each in utility.posted(o.Statement, f"account/{account}"))
-    return [_picked(fields, each, closing=each.books) for each in found]
+    subject = f"account/{account}"
+    postings = (each for each in utility.events.get(subject, ()) if isinstance(each, Posting))
+    revisions = {each.outcome.key: each.revision for each in postings}
+    return [
+        _picked(fields, each, closing=each.books, revision=revisions[each.key])
+        for _, each in utility.posted(o.Statement, subject)
+    ]
 
 
 def payments(utility, fields="id kwh usd"):

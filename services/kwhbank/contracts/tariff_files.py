@@ -1,7 +1,6 @@
 """Tariff files, shipped or a utility's own, as messages for the log."""
 
 import tomllib
-from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import cache
@@ -42,11 +41,14 @@ def _files_in(folder: Traversable) -> dict[str, bytes]:
     return dict(sorted((each.name.removesuffix(".toml"), each.read_bytes()) for each in found))
 
 
-def built_in() -> Iterator[Message]:
+@cache
+def built_in() -> tuple[Message, ...]:
     """Dated long ago, so that a utility's own version of one always wins."""
     long_ago = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC)
-    for name, content in built_in_files().items():
-        yield published(parse(content, name), ALWAYS, long_ago, name)
+    return tuple(
+        published(parse(content, name), ALWAYS, long_ago, name)
+        for name, content in built_in_files().items()
+    )
 
 
 def parse(content: bytes, place: str) -> Tariff:

@@ -15,6 +15,7 @@ from tests.support.figures import MONEY_BANK, billed, publish
 from tests.support.utility import TARIFFS, scenario
 
 SEEDS = range(6)
+UNSETTLED = "the period to be settled again"
 
 
 def empty_ledger():
@@ -68,7 +69,50 @@ def test_any_order_duplication_and_batching_gives_the_same_books(in_order, jumbl
 
 
 def test_messages_that_arrive_backwards_give_the_same_books(seed, in_order):
-    assert books(feed(empty_ledger(), *reversed(utility(seed)))) == books(in_order)
+    backwards = feed(empty_ledger(), *reversed(utility(seed)))
+
+    assert books(backwards) == books(in_order)
+    assert report(backwards, "deadlines") == report(in_order, "deadlines")
+
+
+def still_to_bill(ledger):
+    """Revision numbers depend on order and batching, and amounts must not.
+
+    A period that is no longer settled has no amount yet, and is left out.
+    """
+    adjustments = [
+        {field: value for field, value in each.items() if "revision" not in field}
+        for each in report(ledger, "adjustments")
+        if each["awaiting"] != UNSETTLED
+    ]
+    unbilled = [each for each in report(ledger, "unbilled") if each["awaiting"] != UNSETTLED]
+    return adjustments, unbilled, report(ledger, "deadlines")
+
+
+def test_any_batching_of_one_order_gives_the_same_adjustments_and_deadlines(seed, in_order):
+    """A bill without lines covers what was posted when it came, so the order does count."""
+    ledger = empty_ledger()
+    for batch in batches(random.Random(seed), utility(seed), 12):
+        feed(ledger, *batch)
+
+    assert still_to_bill(ledger) == still_to_bill(in_order)
+
+
+def with_lines(message):
+    if message["type"] != "bill.issued":
+        return message
+    lines = [{"end": message["data"]["end"], "usd": "12.34"}]
+    return message | {"data": message["data"] | {"lines": lines}}
+
+
+def test_with_lines_on_bills_any_order_gives_the_same_adjustments_and_deadlines(seed):
+    rng, messages = random.Random(seed), list(map(with_lines, utility(seed)))
+    expected, ledger = still_to_bill(feed(empty_ledger(), *messages)), empty_ledger()
+    for batch in batches(rng, rng.sample(messages, len(messages)), 40):
+        feed(ledger, *batch)
+
+    assert still_to_bill(ledger) == expected
+    assert expected[0]
 
 
 def test_no_account_is_ever_parked(in_order, jumbled):
