@@ -25,6 +25,8 @@ PERIODS = {
     "TIERED": (),
     "TOU2": ("off", "peak"),
     "TOU3": ("mid", "off", "peak"),
+    "SEASONAL": (),
+    "TOU-SEASONAL": ("off", "peak"),
 }
 FIRST_DAY = date(2024, 8, 1)
 DAY = timedelta(days=1)
@@ -115,7 +117,39 @@ def _rates(u):
                 minimum_usd=u.amount(15, 60, 2) if u.chance(0.4) else None,
                 tiers=tiers if schedule in ("TIERED", "TOU3") else None,
                 time_of_use={name: {"generation": price(0.02, 0.2)} for name in periods} or None,
+                prorate=_prorate(u) if u.chance(0.8 if "SEASONAL" in schedule else 0.3) else None,
+                **(_seasonal(u, periods, price) if "SEASONAL" in schedule else {}),
             )
+
+
+def _prorate(u):
+    changes = u.chance(0.8)
+    return {
+        "changes": changes,
+        "counts": "closing_day" if changes and u.chance(0.5) else None,
+        "normal_days": [29, 31] if u.chance(0.6) else None,
+    }
+
+
+def _seasonal(u, periods, price):
+    """Daily charges and two seasons, with tiers and demand by period where there are periods."""
+    per, edge = u.rng.choice([("above_kwh", 120), ("above_kwh_per_day", 4)])
+
+    def tiers():
+        return [{per: edge * u.rng.randint(1, 3), "energy": {"generation": price(0.05, 0.3)}}]
+
+    summer = {"from": u.rng.choice(["06-01", "05-12"]), "to": "10-01", "demand_usd_per_kw": 2}
+    winter = {"from": "11-28", "to": "02-29", "energy": {"distribution": price(0.02, 0.06)}}
+    if periods:
+        own = {name: {"generation": price(0.02, 0.2), "tiers": tiers()} for name in periods}
+        winter |= {"time_of_use": own, "period_demand_usd_per_kw": {"peak": u.amount(1, 9, 2)}}
+    else:
+        winter["tiers"] = tiers()
+    return {
+        "seasons": [summer, winter],
+        "customer_usd_per_day": u.amount(0, 0.5, 5),
+        "minimum_usd_per_day": u.amount(0, 1, 5) if u.chance(0.3) else None,
+    }
 
 
 def _prices(u):
@@ -228,6 +262,7 @@ def _flows(u, periods, exports):
         "received_kwh": received,
         "produced_kwh": received + u.amount(0, 300) if exports and u.chance(0.97) else None,
         "demand_kw": u.amount(1, 12, 1) if u.chance(0.7) else None,
+        "period_demand_kw": {"peak": u.amount(1, 9, 1)} if periods and u.chance(0.8) else None,
         "time_of_use": timed if periods else None,
     }
 

@@ -124,6 +124,7 @@ def _rate_published(fact: f.RatePublished) -> str:
     prices = asdict(fact.energy).items()
     parts = [f"{name} {per_kwh(price)}" for name, price in prices if price is not None]
     parts += ["tiers"] * bool(fact.tiers) + ["time of use"] * bool(fact.time_of_use)
+    parts += ["seasons"] * bool(fact.seasons) + ["prorated"] * bool(fact.prorate)
     return f"Rate from {fact.start}: {', '.join(parts)}"
 
 
