@@ -7,6 +7,7 @@ from kwhbank_domain import outcomes as o
 from kwhbank_domain.units import Value, known_sum
 
 Legs = dict[str, int]
+OWED_TO_FACILITY = "owed_to_facility"
 PAID_BOOKS = {"cash": "paid", "bill_credit": "bill_credit", "third_party": "third_party"}
 
 
@@ -55,15 +56,15 @@ def difference(before: o.Outcome | None, after: o.Outcome | None) -> Entry:
 
 def _share(share: o.AllocationShare) -> Entry:
     wh = _move(share.wh, "unshared", "allocated" if share.account else "unallocated")
-    return Entry(wh, _move(share.bought_cents or 0, "purchases", "owed_to_facility"))
+    return Entry(wh, _move(share.bought_cents or 0, "purchases", OWED_TO_FACILITY))
 
 
-def _owed_book(reason: str) -> str:
+def owed_book(reason: str) -> str:
     return "owed_to_beneficiary" if reason == "beneficiary" else "owed"
 
 
 def _remittance(remittance: o.Remittance) -> Entry:
-    owed = _owed_book(remittance.reason)
+    owed = owed_book(remittance.reason)
     if remittance.action == "written_off":
         return Entry(cents=_move(remittance.cents, "written_off", owed))
     cents = -remittance.cents if remittance.action == "returned" else remittance.cents
@@ -121,7 +122,7 @@ def _money(
     legs = {
         "credit": (after or 0) - (before or 0),
         "purchases": -(earned or 0) - (bought or 0),
-        _owed_book(step.payment.reason if step.payment else ""): owed or 0,
+        owed_book(step.payment.reason if step.payment else ""): owed or 0,
         "forfeited": forfeited or 0,
         "charges": charges or 0,
         "due": -(due or 0),

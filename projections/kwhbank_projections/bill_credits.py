@@ -33,8 +33,8 @@ BILL_CREDIT_ROWS = Rows(
 )
 
 
-def _on_allocation(page: Page, change: Change, allocation: o.AllocationStatus) -> None:
-    row = BillCredit(
+def row_of(change: Change, allocation: o.AllocationStatus) -> BillCredit:
+    return BillCredit(
         change.owner,
         change.key,
         facility=allocation.facility,
@@ -48,7 +48,10 @@ def _on_allocation(page: Page, change: Change, allocation: o.AllocationStatus) -
         bill_due_on=allocation.bill_due_on,
         sent_at=allocation.time,
     )
-    page.put(BILL_CREDIT_ROWS, change, row)
+
+
+def _on_allocation(page: Page, change: Change, allocation: o.AllocationStatus) -> None:
+    page.put(BILL_CREDIT_ROWS, change, row_of(change, allocation))
 
 
 def _on_lapse(page: Page, change: Change, lapse: o.Lapse) -> None:

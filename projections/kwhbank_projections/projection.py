@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from msgspec import Struct
 
 from kwhbank_domain.events import Posting
+from kwhbank_domain.facts import Fact, Message
 from kwhbank_projections.report import Report
 from kwhbank_projections.rows import R, Rows
 from kwhbank_projections.sql import Session
@@ -29,6 +31,8 @@ class Page:
 
     def __init__(self) -> None:
         self.changes: dict[type, list[Change]] = defaultdict(list)  # by the outcome's type
+        self.messages: list[Message] = []  # of the types that some projection asks for
+        self.first_stamped: dict[datetime, int] = {}  # the first position with each writer's time
         self._latest: dict[Rows[Any], dict[tuple[str, str], Any]] = defaultdict(dict)
         self._replaced: dict[Rows[Any], set[tuple[str, str]]] = defaultdict(set)
         self._appended: dict[Rows[Any], list[Any]] = defaultdict(list)
@@ -54,6 +58,11 @@ class Page:
         """Those whose rows in a table were put or removed."""
         return {owner for owner, _ in self._latest.get(rows, ())}
 
+    def rows(self, rows: Rows[R]) -> list[R]:
+        """Those that were put or appended."""
+        put = [row for row in self._latest.get(rows, {}).values() if row is not None]
+        return put + self._appended.get(rows, [])
+
     def write(self, session: Session) -> None:
         for rows, keys in self._replaced.items():
             rows.delete(session, keys)
@@ -69,10 +78,13 @@ Handler = Callable[[Page, Change, Any], None]  # the last argument is the outcom
 @dataclass(frozen=True)
 class Projection:
     """`handlers` make rows from single outcomes. Once those are stored, `derive` works out the
-    rows that follow from several. Neither may depend on how the log was cut into pages."""
+    rows that follow from several. `prepare` sees the tables before the page is stored. None of
+    them may depend on how the log was cut into pages."""
 
     tables: tuple[Rows[Any], ...] = ()
     handlers: Mapping[type, Handler] = field(default_factory=dict)
+    messages: tuple[type[Fact], ...] = ()  # the types that it needs in `Page.messages`
+    prepare: Callable[[Session, Page], None] | None = None
     derive: Callable[[Session, Page], None] | None = None
     views: Mapping[str, str] = field(default_factory=dict)  # `billing_*` ones are public
     reports: tuple[Report, ...] = ()

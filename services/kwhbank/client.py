@@ -101,7 +101,7 @@ class Client:
         steps = []
         with queries.scratch({}) as books:
             for decision in _decisions(events):
-                project(books, [(each.position, each.stream, each.event) for each in decision])
+                project(books, decision)
                 balances = list(reports.items(books, reports.REPORTS["balances"]))
                 steps.append(_step(decision, balances[0] if balances else None))
         return steps

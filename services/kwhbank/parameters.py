@@ -6,7 +6,7 @@ or repeated one, so the guard refuses those: a misspelt `as_of` must not get tod
 
 import re
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, datetime
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
@@ -95,12 +95,32 @@ class Moment(Parsed):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        # The + of an offset from UTC arrives as a space unless it was escaped.
-        mended = re.sub(r"(?<=:\d\d)(\.\d+)? (?=\d\d)", r"\1+", text)
         try:
-            return cls(queries.parse_known_at(mended))
+            return cls(queries.parse_known_at(_with_plus(text)))
         except Refused:
             raise ValueError(text) from None
+
+
+class Time(Parsed):
+    """A time, or the start of a day in UTC."""
+
+    schema = {"type": "string", "examples": ["2025-07-01", "2025-07-05T09:00:00Z"]}
+    expected = "a date, or a time such as 2025-07-05T09:00:00Z"
+
+    def __init__(self, value: datetime) -> None:
+        self.value = value
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            return cls(queries.parse_time(_with_plus(text)))
+        except Refused:
+            raise ValueError(text) from None
+
+
+def _with_plus(time: str) -> str:
+    """The + of an offset from UTC arrives as a space unless it was escaped."""
+    return re.sub(r"(?<=:\d\d)(\.\d+)? (?=\d\d)", r"\1+", time)
 
 
 def is_parsed(kind: object) -> bool:

@@ -96,11 +96,11 @@ def _balance(claim: Claim, own: Sequence[Remittance]) -> PaymentBalance:
         return PaymentBalance(claim, paid, 0, None, None)
     written_off = min(_total(own, "written_off"), max(0, paid - claim.cents))
     outstanding = claim.cents - paid + written_off
-    met_on = _reached_on(claim.cents, own)
+    met_on = reached_on(claim.cents, own)
     return PaymentBalance(claim, paid, written_off, outstanding, max(0, outstanding), 0, met_on)
 
 
-def _reached_on(cents: int, own: Sequence[Remittance]) -> date | None:
+def reached_on(cents: int, own: Sequence[Remittance]) -> date | None:
     """The date since which at least this much has stayed paid."""
     paid, since = 0, None
     for each in own:

@@ -45,7 +45,7 @@ class Pager:
         self, session: Session, /, report: Report, when: When, today: date | None, **given: object
     ) -> Item | FromLog:
         filters: Filters = {name: str(each) for name, each in given.items() if each is not None}
-        after, day = self.after(report.name, report.key_kinds), today or queries.today()
+        after, day = self.after(report.name, report.key_kinds), today or queries.day_of(when)
 
         def replayed(ledger: Ledger, then: When) -> Item:
             found = queries.page(ledger, report, filters, self.limit, after, then, day)

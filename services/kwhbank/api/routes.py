@@ -17,9 +17,11 @@ from kwhbank.api.reading import Answer, Reader
 from kwhbank.api.responses import one, page_of
 from kwhbank.contracts import shapes
 from kwhbank.explain import Explanation
+from kwhbank.ledger.queries import When
 from kwhbank.ledger.tokens import READERS
 from kwhbank.parameters import Dated, Day, Text, about
 from kwhbank_domain.billing.unbilled import LineKind
+from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
 from kwhbank_projections import reports
 
 Reading = NamedDependency[Reader]
@@ -31,6 +33,8 @@ AccountStatus = Annotated[shapes.AccountStatus | None, about("Only accounts with
 DeadlineKind = Annotated[shapes.DeadlineKind | None, about("Only deadlines of this kind.")]
 DeadlineStatus = Annotated[shapes.DeadlineStatus | None, about("Only deadlines with this status.")]
 DueBy = Annotated[Day | None, about("Only deadlines on or before this date.")]
+DueIn = Annotated[int | None, about("Only deadlines in this year.", ge=FIRST_YEAR, le=LAST_YEAR)]
+Late = Annotated[bool | None, about("Only those that are overdue or were met late, or the others.")]
 Kind = Annotated[LineKind | None, about("Only lines of this kind.")]
 OfPayment = Annotated[Text | None, about("Only those for the payment with this id.")]
 On = Annotated[Day | None, about("Only those dated this day.")]
@@ -210,11 +214,14 @@ class Reports(Reads):
         status: DeadlineStatus = None,
         due_by: DueBy = None,
         today: p.Today = None,
+        year: DueIn = None,
+        late: Late = None,
+        known_at: p.KnownAt = None,
     ) -> Answer:
         """Bill credits, payments and true-ups, with their due dates."""
-        return await pager.report(
-            reports.DEADLINES, today=today, account=account, kind=kind, status=status, due_by=due_by
-        )
+        filters = {"account": account, "kind": kind, "status": status, "due_by": due_by}
+        when = When(known_at=known_at.value if known_at else None)
+        return await pager.report(reports.DEADLINES, when, today, year=year, late=late, **filters)
 
     @get("/exceptions", responses=page_of(reports.EXCEPTIONS.shape))
     async def exceptions(
@@ -222,13 +229,6 @@ class Reports(Reads):
     ) -> Answer:
         """Messages that are held, have a warning or were rejected, and why."""
         return await pager.report(reports.EXCEPTIONS, subject=subject, state=in_state, code=code)
-
-    @get("/journal", responses=page_of(reports.JOURNAL.shape))
-    async def journal(
-        self, pager: Paged, account: p.Account = None, facility: p.Facility = None
-    ) -> Answer:
-        """Every movement of kWh and money, as balanced entries."""
-        return await pager.report(reports.JOURNAL, account=account, facility=facility)
 
     @get("/tariffs", responses=page_of(shapes.TariffVersion))
     async def tariffs(self, pager: Paged) -> Answer:

@@ -17,7 +17,7 @@ def gather(work: Session, streams: list[Stream], projected: int, verdict: Verdic
     """Project afresh as far as the stored tables claim to have come: no further, and no less."""
     events = (each for stream in streams for each in stream.events if each.position <= projected)
     try:
-        project(work, ((each.position, each.stream, each.event) for each in events))
+        project(work, events)
     except (sqlite3.IntegrityError, OverflowError) as error:
         place = f"streams {streams[0].name} to {streams[-1].name}"
         verdict.add(Fault(place, f"their events do not fit the read tables: {error}"))

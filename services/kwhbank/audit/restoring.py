@@ -40,7 +40,7 @@ def restore(
             for rows in _pages(export.session):
                 session.insert(EVENTS, rows)
                 events = (codec.decode(row[0], row[1], row[2], row[4]) for row in rows)
-                project(session, ((each.position, each.stream, each.event) for each in events))
+                project(session, events)
                 progress(0.5 + 0.4 * rows[-1][0] / verdict.position)
             _make_snapshots(ledger, session)
             # Followers go on from where they were, so billing is not sent its history again.

@@ -38,6 +38,11 @@ SECTIONS = {
         "deadlines": "reports:deadlines",
         "exceptions": "reports:exceptions",
     },
+    "Finance": {
+        "liability": "finance:liability",
+        "movements": "finance:movements",
+        "journal": "finance:journal",
+    },
     "Tariffs": {
         "tariffs": "tariffs:tariffs",
         "check": "interconnection:check",
@@ -46,7 +51,7 @@ SECTIONS = {
     "Audit": {
         "explain": "explain:explain",
         "history": "history:history",
-        "journal": "reports:journal",
+        "messages": "finance:messages",
         "verify": "audit:verify",
         "seal": "audit:seal",
         "export": "audit:export",
@@ -67,11 +72,12 @@ COMMANDS = {name: place for section in SECTIONS.values() for name, place in sect
 # These stop when their reader does. Any other command finishes its work, and gives its true status.
 ONLY_PRINT = {
     *SECTIONS["Report"],
+    *SECTIONS["Finance"],
     "unbilled",
     "bills",
     "remittances",
     "history",
-    "journal",
+    "messages",
     "export",
 }
 

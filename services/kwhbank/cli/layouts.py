@@ -61,7 +61,11 @@ def _payment(item: Item) -> Iterator[str]:
 
 
 def _deadline(item: Item) -> Iterator[str]:
-    yield "; ".join([item["item"], *_awaiting(item)])
+    parts = _amounts(item, kwh="{} kWh", usd="${}")
+    if days := item["days_late"]:
+        part = f"${item['late_usd']} of it " * (item["late_usd"] != item["usd"])
+        parts.append(f"{part}{days} day{'s' * (days > 1)} late")
+    yield "; ".join([item["item"], *parts, *_awaiting(item)])
 
 
 def _exception(item: Item) -> Iterator[str]:
@@ -77,6 +81,9 @@ def _legs(item: Item) -> Iterator[str]:
             yield f"{unit}: " + ", ".join(
                 f"{book} {amount}" for book, amount in item[field].items()
             )
+    for book, awaited in (item["awaiting"] or {}).items():
+        yield f"{book} is awaiting {awaited}"
+    yield f"posted at {item['posted_at'][:19].replace('T', ' ')} UTC"
 
 
 def _difference(item: Item) -> Iterator[str]:

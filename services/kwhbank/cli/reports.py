@@ -22,6 +22,7 @@ from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger, queries
 from kwhbank.ledger.queries import NOW, KnownAt, When
 from kwhbank.store.schema import PROJECTIONS
+from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
 from kwhbank_projections import reports
 from kwhbank_projections.reports import Filters, Report
 
@@ -90,10 +91,21 @@ def allocations(facility: str | None, reconcile: bool, form: str) -> None:
 @account_argument
 @today_option
 @click.option("--status", type=click.Choice(["open", "overdue", "met", "met_late"]))
-def deadlines(account: str | None, today: date | None, status: str | None, form: str) -> None:
+@click.option("--kind", type=click.Choice(["bill_credit", "payment", "true_up"]))
+@click.option("--late", is_flag=True, help="Only those that are overdue, or were met late.")
+@click.option(
+    "--year",
+    type=click.IntRange(FIRST_YEAR, LAST_YEAR),
+    metavar="YEAR",
+    help="Only those due in it.",
+)
+@known_at_option
+def deadlines(
+    account: str | None, today: date | None, known_at: KnownAt | None, form: str, **wanted: object
+) -> None:
     """Bill credits, payments and true-ups, by their due dates."""
-    filters = {"account": account, "status": status}
-    _print(_open(account), reports.DEADLINES, filters, form, day=today)
+    filters = {"account": account} | {name: str(each) for name, each in wanted.items() if each}
+    _print(_open(account), reports.DEADLINES, filters, form, When(known_at=known_at), today)
 
 
 @report_command
@@ -104,27 +116,21 @@ def exceptions(account: str | None, form: str) -> None:
     _print(_open(None), reports.EXCEPTIONS, {"subject": subject}, form)
 
 
-@report_command
-@account_argument
-def journal(account: str | None, form: str) -> None:
-    """Every movement of kWh and money, as balanced entries."""
-    _print(_open(account), reports.JOURNAL, {"account": account}, form)
-
-
 def require(ledger: Ledger, kind: str, name: str) -> None:
     if not queries.has_subject(ledger, f"{kind}/{name}"):
         raise Refused(f"the ledger has no {kind} {name}")
 
 
 def print_report(ledger: Ledger, report: Report, filters: Filters, form: str) -> None:
-    _print(_checked(ledger, filters.get("account")), report, filters, form)
+    _print(checked(ledger, filters.get("account")), report, filters, form)
 
 
 def _open(account: str | None) -> Ledger:
-    return _checked(open_ledger(create=False), account)
+    return checked(open_ledger(create=False), account)
 
 
-def _checked(ledger: Ledger, account: str | None) -> Ledger:
+def checked(ledger: Ledger, account: str | None) -> Ledger:
+    """Refuses an account that the ledger lacks, and says so if the reports are behind."""
     if account:
         require(ledger, "account", account)
     with ledger.database.session() as session:

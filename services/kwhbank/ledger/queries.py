@@ -7,17 +7,27 @@ from datetime import UTC, date, datetime, time
 
 from kwhbank.errors import Refused
 from kwhbank.ledger.application import Ledger
-from kwhbank.store import opening
+from kwhbank.store import codec, opening
 from kwhbank.store.codec import Logged
+from kwhbank.store.log import Log
 from kwhbank.store.sqlite import SQLite
+from kwhbank_domain import outcomes as o
+from kwhbank_domain.events import Posting
+from kwhbank_domain.facts import name_of, type_name
+from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item
-from kwhbank_projections.projector import forget_after, project
+from kwhbank_projections.projector import MESSAGES, forget_after, project
 from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Row, Session
 
 DATED = (reports.BALANCES, reports.STATEMENTS, reports.PAYMENTS)  # the reports that take a `When`
 KnownAt = int | datetime
+# What an account's deadlines need of facilities and tariffs. A facility's shares of kWh are not.
+_CLOCK_TOPICS = [
+    *codec.posting_topics(o.Registration, o.ShareSet, o.FacilityOutput, o.TariffVersion),
+    *(codec.recorded_topic(type_name(each)) for each in MESSAGES),
+]
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,25 @@ NOW = When()
 
 def today() -> date:
     return datetime.now(UTC).astimezone().date()
+
+
+def day_of(when: When) -> date:
+    """Today, or the day on which the books were known."""
+    return when.known_at.date() if isinstance(when.known_at, datetime) else today()
+
+
+def parse_time(text: str) -> datetime:
+    """A time (UTC unless it says otherwise), or a date, meaning its start in UTC."""
+    try:
+        moment = datetime.fromisoformat(text.strip().upper())
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise Refused(
+            f"{text[:80]!r} is not a date or a time such as 2025-07-01 or 2025-07-01T09:00:00Z"
+        ) from None
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise Refused(f"{text[:80]!r} is not in the years {FIRST_YEAR} to {LAST_YEAR}")
+    return moment
 
 
 def parse_known_at(text: str) -> KnownAt:
@@ -55,14 +84,16 @@ def known(events: Sequence[Logged], known_at: KnownAt | None) -> Sequence[Logged
     """A stream's events up to a moment. A decision that had begun by then is taken whole."""
     begun = False
     for index, each in enumerate(events if known_at is not None else ()):
-        if isinstance(known_at, datetime):
-            later = each.envelope.at > known_at
-        else:
-            later = each.position > (known_at or 0)
-        if later and not begun:
+        if _is_later(each, known_at) and not begun:
             return events[:index]
         begun = each.envelope.more
     return events
+
+
+def _is_later(logged: Logged, known_at: KnownAt | None) -> bool:
+    if isinstance(known_at, datetime):
+        return logged.at > known_at
+    return known_at is not None and logged.position > known_at
 
 
 @contextmanager
@@ -73,7 +104,7 @@ def scratch(streams: Mapping[str, Sequence[Logged]], when: When = NOW) -> Iterat
         opening.prepare(database)
         with database.session(write=True) as session:
             events = (each for stream in streams.values() for each in known(stream, when.known_at))
-            project(session, ((each.position, each.stream, each.event) for each in events))
+            project(session, events)
             if when.as_of:
                 forget_after(session, when.as_of)
             yield session
@@ -87,7 +118,7 @@ def items(
     """All of a report, in flat memory. `day` is today, for deadlines."""
     with ledger.database.session() as session:
         for source in _sources(ledger, session, report, filters, when, ""):
-            yield from reports.items(source, report, filters, day or today())
+            yield from reports.items(source, report, filters, day or day_of(when))
 
 
 def page(
@@ -104,7 +135,9 @@ def page(
     with ledger.database.session() as session:
         for source in _sources(ledger, session, report, filters, when, after[0] if after else ""):
             room = limit - len(found)
-            some, last, more = reports.page(source, report, filters, room, after, day or today())
+            some, last, more = reports.page(
+                source, report, filters, room, after, day or day_of(when)
+            )
             found += some
             if more or (len(found) == limit and when != NOW and not filters.get("account")):
                 return found, last
@@ -124,12 +157,46 @@ def _sources(
     if when == NOW:
         yield session
         return
-    if report not in DATED:
+    is_deadlines = report.name == reports.DEADLINES.name
+    if is_deadlines and when.as_of:
+        raise Refused("the deadlines report takes no as-of: give today, or known-at")
+    if report not in DATED and not is_deadlines:
         raise Refused(f"the {report.name} report takes no as-of or known-at")
     account = filters.get("account")
     pages = (
         [[f"account/{account}"]] if account else ledger.log.stream_names(session, "account/", first)
     )
     for names in pages:
-        with scratch(ledger.log.streams(session, names), when) as source:
+        streams = ledger.log.streams(session, names)
+        if is_deadlines:
+            streams |= _facilities_of(ledger.log, session, streams, when)
+        with scratch(streams, when) as source:
             yield source
+
+
+def _facilities_of(
+    log: Log, session: Session, accounts: Mapping[str, Sequence[Logged]], when: When
+) -> dict[str, list[Logged]]:
+    """The known events of the facilities that some accounts ever shared in, and of the tariffs."""
+    names = list(map(name_of, accounts))
+    sql = (
+        "SELECT owner FROM sharers WHERE account IN ? "
+        "UNION SELECT owner FROM facilities WHERE remainder_to IN ?"
+    )
+    facilities = {name for (name,) in session.rows(sql, names, names)}
+    postings = (e.event for own in accounts.values() for e in own if isinstance(e.event, Posting))
+    facilities |= {
+        p.outcome.facility for p in postings if isinstance(p.outcome, o.AllocationStatus)
+    }
+    if not facilities:
+        return {}
+    subjects = [f"facility/{name}" for name in facilities]
+    subjects += [name for page in log.stream_names(session, "tariff/") for name in page]
+    known_at = when.known_at
+    if isinstance(known_at, int) and 0 < known_at < log.head(session):
+        known_at = log.decision_end(session, known_at)
+    # `known` cannot tell where a decision ends once some of its events are left out.
+    return {
+        subject: [each for each in events if not _is_later(each, known_at)]
+        for subject, events in log.streams_of_topics(session, subjects, _CLOCK_TOPICS).items()
+    }

@@ -36,6 +36,10 @@ class Logged(Struct, frozen=True, gc=False):
         return self.envelope.event
 
     @property
+    def at(self) -> datetime:
+        return self.envelope.at
+
+    @property
     def originator_id(self) -> str:
         return self.stream
 
@@ -59,10 +63,14 @@ def decode(position: int, stream: str, version: int, state: bytes) -> Logged:
 
 def topic_of(event: Event) -> str:
     if isinstance(event, Recorded):
-        return f"recorded.{event.message.type}.v1"
+        return recorded_topic(event.message.type)
     if isinstance(event, Posting):
         return posting_topic(type(event), type(event.outcome))
     return "rejected.v1"
+
+
+def recorded_topic(message_type: str) -> str:
+    return f"recorded.{message_type}.v1"
 
 
 def posting_topic(posting: type[Posting], outcome: type[Keyed]) -> str:

@@ -139,9 +139,12 @@ class Log(LocalNotificationLog):
 
     def times(self, session: Session, positions: Sequence[int]) -> dict[int, datetime]:
         """When the events at some positions were stored."""
+        return {at: each.at for at, each in self.at_positions(session, positions).items()}
+
+    def at_positions(self, session: Session, positions: Sequence[int]) -> dict[int, Logged]:
         listed = ", ".join(f"{each:d}" for each in {0, *positions})
         sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id IN ({listed})"
-        return {row[0]: codec.decode(*row).envelope.at for row in session.rows(sql)}
+        return {row[0]: codec.decode(*row) for row in session.rows(sql)}
 
     def streams(
         self, session: Session, streams: list[str], beyond: date = date.min
@@ -154,6 +157,16 @@ class Log(LocalNotificationLog):
             "" if beyond == date.min else beyond.isoformat(),
         )
         for row in sorted(rows):
+            found[row[1]].append(codec.decode(*row))
+        return found
+
+    def streams_of_topics(
+        self, session: Session, streams: list[str], topics: list[str]
+    ) -> dict[str, list[Logged]]:
+        """Like `streams`, with only some kinds of event."""
+        found: dict[str, list[Logged]] = {stream: [] for stream in streams}
+        sql = f"SELECT {_COLUMNS} FROM stored_events WHERE originator_id IN ? AND topic IN ?"
+        for row in sorted(session.rows(sql, streams, topics)):
             found[row[1]].append(codec.decode(*row))
         return found
 
@@ -184,7 +197,7 @@ class Log(LocalNotificationLog):
             return None
         stop = head.position
         if start + size < stop:
-            stop = self._decision_end(session, start + size)
+            stop = self.decision_end(session, start + size)
         sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id BETWEEN ? AND ?"
         if topics:
             rows = session.rows(f"{sql} AND topic IN ? ORDER BY 1", start + 1, stop, [*topics])
@@ -223,7 +236,8 @@ class Log(LocalNotificationLog):
         if not self._has(session, mark):
             raise Conflict(f"the log has lost the event that was at position {mark.position}")
 
-    def _decision_end(self, session: Session, position: int) -> int:
+    def decision_end(self, session: Session, position: int) -> int:
+        """The last position of the decision that has this one."""
         sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id >= ? ORDER BY 1 LIMIT ?"
         size = 8
         while rows := session.rows(sql, position, size):

@@ -16,12 +16,17 @@ from kwhbank.store import codec, migrations, schema
 from kwhbank.store.database import Busy, Database
 from kwhbank.store.log import PAGE, Log, Page
 from kwhbank.store.schema import COUNTERS, DERIVED, FORMAT, PROJECTIONS, counter
+from kwhbank_domain.facts import type_name
 from kwhbank_domain.outcomes import Keyed
 from kwhbank_projections import tables, views
-from kwhbank_projections.projector import project
+from kwhbank_projections.projector import MESSAGES, project
 from kwhbank_projections.sql import Row, Session, Table
 
-TOPICS = [*codec.posting_topics(*Keyed.__subclasses__()), "rejected.v1"]
+TOPICS = [
+    *codec.posting_topics(*Keyed.__subclasses__()),
+    *(codec.recorded_topic(type_name(each)) for each in MESSAGES),
+    "rejected.v1",
+]
 SWAP_SECONDS = 300  # how long to keep trying, while long transactions hold the live tables
 SWAP_PAUSE_SECONDS = 2
 # Counters: the build in hand, its version and position, and the last build that was swapped in.
@@ -47,7 +52,7 @@ def create(database: Database, session: Session) -> None:
 
 
 def project_page(session: Session, page: Page) -> None:
-    project(session, [(each.position, each.stream, each.event) for each in page.events])
+    project(session, page.events)
 
 
 def rebuild(

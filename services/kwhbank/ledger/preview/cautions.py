@@ -63,7 +63,7 @@ def _projected(log: Log, session: Session, subjects: list[str]) -> list[Caution]
         for first in range(0, len(subjects), SUBJECTS_AT_ONCE):
             streams = log.streams(session, subjects[first : first + SUBJECTS_AT_ONCE])
             events = (each for stream in streams.values() for each in stream)
-            project(work, ((each.position, each.stream, each.event) for each in events))
+            project(work, events)
         sql = (
             f"SELECT owner, source, id, code, detail FROM ({VIEWS['unapproved_exceptions']}) "
             "WHERE position = 0 ORDER BY owner, key"
