@@ -51,23 +51,29 @@ def _text_rows(
 ) -> Generator[NumberedCells, None, None]:
     with text_of(document, encoding) as text:
         lines = enumerate(iter(partial(text.readline, MAX_LINE_CHARACTERS), ""), 1)
-        ahead: list[tuple[int, str]] = []
-        for number, line in iter(lambda: ahead.pop(0) if ahead else next(lines, None), None):
-            if len(line) == MAX_LINE_CHARACTERS:
-                raise Refusal(
-                    f"a line may hold {MAX_LINE_CHARACTERS - 2:,} characters", line=number
-                )
-            if '"' not in line:
+        for number, line in lines:
+            if '"' in line or len(line) == MAX_LINE_CHARACTERS:
+                yield from _quoted_rows([(number, line)], lines, delimiter)
+            else:
                 yield number, line.rstrip("\n").split(delimiter)
-                continue
-            if line.count('"') % 2:
-                ahead.extend(islice(lines, _MAX_LINES_IN_A_CELL - len(ahead)))
-                line = _with_rest_of_cell(line, ahead, delimiter)
-            try:
-                cells = csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True)
-                yield number, next(cells)
-            except csv.Error as error:
-                raise Refusal(f"its quotes cannot be read: {error}", line=number) from None
+
+
+def _quoted_rows(
+    ahead: list[tuple[int, str]], lines: Iterator[tuple[int, str]], delimiter: str
+) -> Iterator[NumberedCells]:
+    """The rows of the lines `ahead`, and of any more that are read to find a closing quote."""
+    while ahead:
+        number, line = ahead.pop(0)
+        if len(line) == MAX_LINE_CHARACTERS:
+            raise Refusal(f"a line may hold {MAX_LINE_CHARACTERS - 2:,} characters", line=number)
+        if line.count('"') % 2:
+            ahead.extend(islice(lines, _MAX_LINES_IN_A_CELL - len(ahead)))
+            line = _with_rest_of_cell(line, ahead, delimiter)
+        try:
+            cells = csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True)
+            yield number, next(cells)
+        except csv.Error as error:
+            raise Refusal(f"its quotes cannot be read: {error}", line=number) from None
 
 
 def _with_rest_of_cell(line: str, ahead: list[tuple[int, str]], delimiter: str) -> str:

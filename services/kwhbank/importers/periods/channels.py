@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter, le
 
 from msgspec.structs import replace
 
@@ -16,6 +17,7 @@ from kwhbank.importers.tables.columns import ENERGY, meaning_of
 
 # Under this average, the same numbers in Wh would be less than any house draws.
 _SURELY_KWH_BELOW_KW = 20
+_START, _END = attrgetter("start"), attrgetter("end")
 
 
 @dataclass
@@ -158,7 +160,7 @@ def _rises_as_a_register(channel: Channel) -> bool:
 
 def merged(spans: list[Span], job: Job) -> list[Span]:
     """In order. A repeat counts once, an actual beats an estimate, and a clash leaves a hole."""
-    if all(earlier.end <= later.start for earlier, later in pairwise(spans)):
+    if all(map(le, map(_END, spans), map(_START, spans[1:]))):
         return spans
     kept: list[Span] = []
     for span in sorted(
@@ -182,5 +184,6 @@ def is_billing(channels: list[Channel]) -> bool:
     """Whether each span is a billing period, and not an interval within one."""
     if any(channel.layout.billing for channel in channels):
         return True
-    lengths = [span.end - span.start for channel in channels for span in channel.spans]
-    return 2 * sum(length > DAY + HOUR for length in lengths) >= len(lengths)
+    longest_day = DAY + HOUR
+    long = [s for channel in channels for s in channel.spans if s.end - s.start > longest_day]
+    return 2 * len(long) >= sum(len(channel.spans) for channel in channels)

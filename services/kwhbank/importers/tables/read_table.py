@@ -113,7 +113,9 @@ class ReadTable:
         estimated = False
         for n, flags in self._flags:
             estimated |= flags[cells[n]]
-        values = [numbers[cells[n]] for n, numbers in readers]
+        values = []
+        for n, numbers in readers:  # Quicker than a comprehension, for so few.
+            values.append(numbers[cells[n]])
         self._spool.add(series, Row(line, start, end, estimated, values))
 
     def lose(self, line: int, cells: Sequence[str]) -> None:
