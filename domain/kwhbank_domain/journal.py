@@ -91,6 +91,7 @@ def _statement(statement: o.Statement) -> Entry:
         statement.payment.cents if statement.payment else 0,
         statement.charges_cents,
         statement.due_cents,
+        adjusted=statement.credit_adjusted_cents,
     )
     return Entry({book: amount for book, amount in wh.items() if amount}, cents)
 
@@ -116,6 +117,7 @@ def _money(
     charges: int | None,
     due: int | None,
     forfeited: int | None = 0,
+    adjusted: int | None = 0,
 ) -> Legs:
     before, after = step.opening_credit_cents, step.books.credit_cents
     owed = step.payment.cents if step.payment else 0
@@ -124,10 +126,11 @@ def _money(
         "purchases": -(earned or 0) - (bought or 0),
         owed_book(step.payment.reason if step.payment else ""): owed or 0,
         "forfeited": forfeited or 0,
+        "adjusted": -(adjusted or 0),
         "charges": charges or 0,
         "due": -(due or 0),
     }
-    if None in (before, after, owed, earned, bought, charges, due, forfeited):
+    if None in (before, after, owed, earned, bought, charges, due, forfeited, adjusted):
         legs["unpriced"] = -sum(legs.values())  # stands in until the missing price arrives
     return {book: amount for book, amount in legs.items() if amount}
 

@@ -46,6 +46,7 @@ class Statement(OfAccount):
     awaiting: str | None
     timed_banks: Annotated[str, Shown("time_of_use_banks_kwh", dict[str, Kwh], by_name(kwh_text))]
     meters: Annotated[str, Shown("meters", list[MeterBill], show_meters)]
+    credit_adjusted_cents: int | None
     rules: Annotated[int, PRIVATE] = 0  # the version of the rules that posted it
 
 
@@ -80,6 +81,7 @@ def row_of(account: str, key: str, revision: int, statement: o.Statement) -> Sta
         awaiting=listed(statement.awaiting),
         timed_banks=json_text(statement.books.timed_wh),
         meters=json_text(statement.meters),
+        credit_adjusted_cents=statement.credit_adjusted_cents,
     )
 
 

@@ -91,6 +91,7 @@ ROWS = {
     f.AccountTerminated: lambda day: terminated(day, "B"),
     f.ElectionMade: lambda day: elected("rollover", day, "B"),
     f.BankAdjusted: lambda day: adjusted(day, 70),
+    f.CreditAdjusted: lambda day: about("credit.adjusted", on=day, usd="7", reason="goodwill"),
     f.BankTransferred: lambda day: own(
         "account/B", f.BankTransferred("C", date.fromisoformat(day), Decimal(70), 1)
     ),

@@ -6,6 +6,10 @@ from kwhbank_domain import facts as f
 from kwhbank_domain.account import bills, payments
 from kwhbank_domain.account.adjustments import adjustments_to, cut_off_adjustments
 from kwhbank_domain.account.allocations import allocations_to, waiting_allocations
+from kwhbank_domain.account.credit_adjustments import (
+    credit_adjustments_to,
+    cut_off_credit_adjustments,
+)
 from kwhbank_domain.account.held_reads import naming_terms
 from kwhbank_domain.account.idle_terms import idle_terms
 from kwhbank_domain.account.missing_demand import missing_demand
@@ -37,9 +41,11 @@ class KwhBank(Aggregate, frozen=True):
         ends = [period.end for period in periods]
         allocated, statuses = allocations_to(ends, standing, terms, self.snapshot_date)
         adjusted, unused = adjustments_to(ends, standing, terms, self.snapshot_date)
+        credited, too_late = credit_adjustments_to(ends, standing, terms, self.snapshot_date)
 
-        for period in periods:
-            settlement.period(period, allocated.get(period.end, ()), adjusted.get(period.end, ()))
+        for period, end in zip(periods, ends, strict=True):
+            inflows = allocated.get(end, ()), adjusted.get(end, ()), credited.get(end, ())
+            settlement.period(period, *inflows)
         settlement.year_ends(requested_cutoffs(standing, terms))
         books = settlement.books
 
@@ -49,6 +55,7 @@ class KwhBank(Aggregate, frozen=True):
             *settlement.termination(),
             *statuses,
             *unused,
+            *too_late,
             *bills.outcomes(standing),
             *payments.outcomes(standing, terms),
             *holds,
@@ -58,6 +65,7 @@ class KwhBank(Aggregate, frozen=True):
             *missing_demand(standing, terms.points, reference),
             *idle_terms(standing, terms),
             *(cut_off_adjustments(settlement.steps) if adjusted else ()),
+            *(cut_off_credit_adjustments(settlement.steps) if credited else ()),
         ]
 
     def _explained(

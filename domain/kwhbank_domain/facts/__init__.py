@@ -8,6 +8,7 @@ from kwhbank_domain.facts.accounts import (
     AccountTerminated,
     BankAdjusted,
     BankTransferred,
+    CreditAdjusted,
     ElectionMade,
     System,
     TrueUpRequested,
@@ -61,6 +62,7 @@ __all__ = [
     "BillIssued",
     "BilledLine",
     "CapacityPublished",
+    "CreditAdjusted",
     "Data",
     "ElectionMade",
     "Energy",
@@ -110,6 +112,7 @@ PublicFact = (
     | AllocationCredited
     | ElectionMade
     | BankAdjusted
+    | CreditAdjusted
     | TrueUpRequested
     | BillIssued
     | PaymentConfirmed

@@ -105,6 +105,26 @@ class BankAdjusted(Data, frozen=True, tag="bank.adjusted"):
         return None
 
 
+class CreditAdjusted(Data, frozen=True, tag="credit.adjusted"):
+    """Money credit is added or, if negative, taken away."""
+
+    on: date
+    usd: Decimal
+    reason: str
+
+    @property
+    def relevant_until(self) -> date:
+        return self.on + DAY
+
+    @property
+    def affects_from(self) -> date:
+        return self.on
+
+    @property
+    def competes_on(self) -> Matter:
+        return None
+
+
 class TrueUpRequested(Data, frozen=True, tag="true_up.requested"):
     """Post a true-up now, without waiting for a period to reach its cutoff."""
 

@@ -44,6 +44,7 @@ SIGNED_IN: dict[type, tuple[str, ...]] = {
     f.AccountOpened: ("opening_surplus_kwh",),
     f.BankAdjusted: ("kwh",),
     f.BankTransferred: ("surplus_kwh",),
+    f.CreditAdjusted: ("usd",),
     f.BilledLine: ("usd", "waived_usd"),
 }
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")

@@ -25,6 +25,7 @@ from kwhbank_domain.outcomes.reference import (
 from kwhbank_domain.outcomes.statements import (
     Adjustment,
     Allocation,
+    CreditAdjustment,
     MeterBill,
     Sale,
     Statement,
@@ -44,6 +45,7 @@ __all__ = [
     "BillLine",
     "Books",
     "Capacity",
+    "CreditAdjustment",
     "DatedPrice",
     "FacilityOutput",
     "Hold",

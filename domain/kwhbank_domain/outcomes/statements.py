@@ -83,6 +83,15 @@ class Adjustment(Value, frozen=True):
     surplus_wh: int = 0  # the annual surplus that came with a transfer
 
 
+class CreditAdjustment(Value, frozen=True):
+    """Cents offered to the money credit by the message `ref`."""
+
+    on: date
+    cents: int
+    reason: str
+    ref: Ref
+
+
 class Sale(Value, frozen=True):
     """Wh that earn money credit in place of being banked."""
 
@@ -137,6 +146,8 @@ class Statement(Keyed, frozen=True, tag="statement"):
     cap_wh: int | None = None
     quote: Quote | None = None
     payment: Payment | None = None
+    credit_adjustments: tuple[CreditAdjustment, ...] = ()
+    credit_adjusted_cents: int | None = 0  # what they really moved; not in the opening credit
 
     @property
     def key(self) -> str:

@@ -27,6 +27,7 @@ def _statement(item: Item) -> Iterator[str]:
         allocated_kwh="{} kWh allocated",
         adjusted_kwh="{} kWh adjusted",
         overflow_kwh="{} kWh overflow",
+        credit_adjusted_usd="${} credit adjusted",
         credit_earned_usd="${} credit earned",
         credit_applied_usd="${} credit applied",
     )

@@ -23,7 +23,7 @@ def charges(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> It
         yield Step("Delivery charge", text, delivery, [rule.clause] if rule else [])
     if tariff.resa and statement.resa:
         yield _resa(evidence, found, statement.resa, tariff)
-    if statement.sales or statement.opening_credit_cents != 0:
+    if statement.sales or statement.credit_adjustments or statement.opening_credit_cents != 0:
         yield _credit(evidence, found, tariff)
     yield _due(statement)
 
@@ -39,6 +39,13 @@ def delivery_figures(statement: o.Statement) -> list[Figure]:
         for each in statement.allocations
         if each.delivery_usd_per_kwh is not None or each.delivery_cents is None
     ]
+
+
+def credit_adjustment_figures(statement: o.Statement) -> list[Figure]:
+    offered = statement.credit_adjustments
+    figures = [money(f"Adjusted on {each.on}: {each.reason}", each.cents) for each in offered]
+    beyond = known_sum(statement.credit_adjusted_cents, *[-each.cents for each in offered])
+    return [*figures, money("Not taken: the credit stops at zero", beyond)] if beyond else figures
 
 
 def sale_figures(statement: o.Statement) -> list[Figure]:
@@ -110,17 +117,20 @@ def _credit(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> St
     earned = known_sum(*[sale.cents for sale in statement.sales])
     terms = (
         ("+", statement.opening_credit_cents, "brought forward"),
+        ("+", statement.credit_adjusted_cents, "adjusted"),
         ("+", earned, "earned"),
         ("-", statement.credit_applied_cents, "applied"),
     )
     figures = [
         money("Credit brought forward", statement.opening_credit_cents),
+        *credit_adjustment_figures(statement),
         *average,
         *sale_figures(statement),
         money("Credit applied", statement.credit_applied_cents),
         money("Credit carried forward", statement.books.credit_cents, *terms, result=True),
     ]
-    return Step("Money credit", text, figures, clauses, cited)
+    adjusted_by = evidence.cite(each.ref for each in statement.credit_adjustments)
+    return Step("Money credit", text, figures, clauses, [*adjusted_by, *cited])
 
 
 def _due(statement: o.Statement) -> Step:

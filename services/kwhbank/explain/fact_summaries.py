@@ -64,6 +64,11 @@ def _election_made(fact: f.ElectionMade) -> str:
 
 
 @fact_summary.register
+def _credit_adjusted(fact: f.CreditAdjusted) -> str:
+    return f"Money credit adjusted by {dollars(price_text(fact.usd))} on {fact.on}: {fact.reason}"
+
+
+@fact_summary.register
 def _bank_adjusted(fact: f.BankAdjusted) -> str:
     return f"Bank adjusted by {number(fact.kwh)} kWh on {fact.on}: {fact.reason}"
 

@@ -90,6 +90,7 @@ def _of_statement(it: o.Statement) -> tuple[dict[str, int], dict[str, int | None
         "Fixed charges": it.fixed_cents,
         "Delivery charge": it.delivery_cents,
         "RESA surcharge": it.resa_cents,
+        "Credit adjusted": it.credit_adjusted_cents,
         "Credit earned": it.credit_earned_cents,
         "Credit applied": it.credit_applied_cents,
         "Credit carried forward": it.books.credit_cents,

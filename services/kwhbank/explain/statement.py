@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from kwhbank.explain.charges import delivery_figures, sale_figures
+from kwhbank.explain.charges import credit_adjustment_figures, delivery_figures, sale_figures
 from kwhbank.explain.evidence import Evidence
 from kwhbank.explain.figures import energy, money, priced
 from kwhbank.explain.meter_charges import meter_figures
@@ -71,8 +71,9 @@ def _charges(it: o.Statement) -> Iterator[Figure]:
 
 
 def _credit(it: o.Statement) -> Iterator[Figure]:
-    if it.sales or it.opening_credit_cents != 0:
+    if it.sales or it.credit_adjustments or it.opening_credit_cents != 0:
         yield money("Brought forward", it.opening_credit_cents)
+        yield from credit_adjustment_figures(it)
         yield from sale_figures(it)
         yield money("Applied", _negated(it.credit_applied_cents))
         yield money("Carried forward", it.books.credit_cents, result=True)

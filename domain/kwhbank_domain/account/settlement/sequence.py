@@ -3,12 +3,24 @@
 from collections.abc import Collection, Iterator
 from datetime import date
 
+from msgspec.structs import replace
+
+from kwhbank_domain.account.credit_adjustments import cents_moved
 from kwhbank_domain.account.periods import Period
 from kwhbank_domain.account.settlement import tariff_changes, terminations, year_ends
 from kwhbank_domain.account.settlement.statements import settle
 from kwhbank_domain.account.terms import Terms
-from kwhbank_domain.outcomes import Adjustment, Allocation, Books, Outcome, Statement, TrueUp
+from kwhbank_domain.outcomes import (
+    Adjustment,
+    Allocation,
+    Books,
+    CreditAdjustment,
+    Outcome,
+    Statement,
+    TrueUp,
+)
 from kwhbank_domain.tariff.reference import Reference
+from kwhbank_domain.units import known_sum
 
 
 class Settlement:
@@ -24,12 +36,25 @@ class Settlement:
         period: Period,
         allocations: tuple[Allocation, ...],
         adjustments: tuple[Adjustment, ...],
+        credit_adjustments: tuple[CreditAdjustment, ...],
     ) -> None:
         self._between_periods()
         while year_ends.comes_before(period, self.books, self._terms):
             self._year_end()
+        inputs = period, allocations, adjustments, self._terms, self._reference
+        if not credit_adjustments:
+            self._add(settle(self.books, *inputs))
+            return
+        opening = self.books.credit_cents
+        moved = cents_moved(opening, credit_adjustments)
+        statement = settle(replace(self.books, credit_cents=known_sum(opening, moved)), *inputs)
         self._add(
-            settle(self.books, period, allocations, adjustments, self._terms, self._reference)
+            replace(
+                statement,
+                opening_credit_cents=opening,
+                credit_adjustments=credit_adjustments,
+                credit_adjusted_cents=moved,
+            )
         )
 
     def year_ends(self, requested: Collection[date]) -> None:
