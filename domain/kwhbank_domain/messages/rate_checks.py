@@ -32,6 +32,10 @@ def _price_faults(path: str, rate: RatePublished) -> Iterator[str]:
         yield from _tier_faults(f"{path}.time_of_use[{name}].tiers", energy.tiers)
     if len({tier.above_kwh is None for tier in all_tiers(rate)}) > 1:
         yield f"{path} has tiers by above_kwh and by above_kwh_per_day: use one or the other"
+    energies = [rate.energy, *periods.values(), *(tier.energy for tier in all_tiers(rate))]
+    named = {name for energy in energies for name in components_of(energy)}
+    if "bundled" in named and (split := named - {"bundled", "riders"}):
+        yield f"{path} has both bundled and {min(split)}, which a bundled price includes"
     on_shared_tiers = [energy for energy in periods.values() if not energy.tiers]
     if rate.tiers and periods and not on_shared_tiers:
         yield f"{path}.tiers would do nothing, since every time-of-use period has its own"

@@ -273,6 +273,7 @@ DEAR = {"energy": price("0.2")}
             {"tiers": [tier(5, 1)], "seasons": [SUMMER | {"time_of_use": {"peak": price(1)}}]},
             "both replace generation",
         ),
+        ({"seasons": [SUMMER | {"energy": {"bundled": 1}}]}, "both bundled and generation"),
         ({"prorate": {"counts": "closing_day"}}, "counts would do nothing"),
         ({"prorate": {"normal_days": [35, 25]}}, "the fewest and the most days"),
         ({"tiers": [DEAR]}, "needs either above_kwh or above_kwh_per_day"),
