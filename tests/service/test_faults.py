@@ -63,8 +63,8 @@ def test_a_consumer_that_cannot_write_is_never_ready_and_commits_nothing(
     topics.send(messages := utility(accounts=1))
     read_only = f"{postgres_url}&options=-c%20default_transaction_read_only%3Don"
     worker = serve(read_only, "consumer", topics=topics)
-    eventually(lambda: len(worker.logged("failed")) >= 3)
-    assert "read-only" in worker.logged("failed")[0]["cause"]
+    eventually(lambda: len(worker.logged("out of reach")) >= 3)
+    assert "read-only" in worker.logged("out of reach")[0]["cause"]
     assert "consumer" not in [each["worker"] for each in worker.logged("working")]
     assert topics.uncommitted() == len(messages)
 

@@ -24,14 +24,16 @@ from kwhbank.kafka.settings import Sender, Settings
 from kwhbank.ledger import ingestion
 from kwhbank.ledger.application import BATCH, Ledger, Receipt
 from kwhbank.ledger.permissions import Limits, enforce
+from kwhbank.store.offsets import forget
 
 Records = Sequence[ConsumerRecord]
 
 
 def consume(ledger: Ledger, settings: Settings, metrics: Metrics, worker: Worker) -> None:
     header_names.tolerate()
-    with ledger.database.session() as session:  # joining only to fail would upset the group
-        ledger.log.head(session)
+    # First try a write that changes nothing: joining only to fail would upset the group.
+    with ledger.database.session(write=True) as session:
+        forget(session, [])
     asyncio.run(app.run(create_app(ledger, settings, metrics, worker), worker))
 
 
