@@ -44,7 +44,7 @@ class Aggregate(Value, frozen=True):
     postings: dict[str, LatestPosting] = {}
     snapshot_date: date = field(default=date.min, name="floor")  # stored under that name
     base: Books | None = None  # an account's books through the snapshot date
-    last_read: f.Ref | None = None  # the read that ends on it, for a gap after it to name
+    last_reads: tuple[f.Ref, ...] = ()  # those of the period before it, for a gap to name
 
     def outcomes(self) -> list[Outcome]:
         """The outcomes that are posted and not withdrawn."""
@@ -60,11 +60,13 @@ class Aggregate(Value, frozen=True):
 
     def judge(self, messages: Sequence[f.Message]) -> Ruling:
         """Which stand, of the state's own messages and some new ones, given together."""
-        if self.snapshot_date == date.min:
-            return precedence.judge(messages)
-        posted = self.outcomes()
-        holds = [each for each in posted if isinstance(each, Hold) and each.code == Code.REOPENING]
-        return precedence.judge(messages, holds)
+        return precedence.judge(
+            messages, self._reopenings if self.snapshot_date > date.min else None
+        )
+
+    def _reopenings(self) -> list[Hold]:
+        holds = (each for each in self.outcomes() if isinstance(each, Hold))
+        return [each for each in holds if each.code == Code.REOPENING]
 
     def is_behind_snapshot(self, outcome: Outcome) -> bool:
         """Whether an outcome is settled history, which a decision from this state leaves alone."""
@@ -132,12 +134,15 @@ def derive_outcomes(
     ruling = state.judge(messages)
     found = state.derive(ruling.standing, reference)
     found += ruling.held
-    found += lost_corrections(ruling)
+    if ruling.beaten:
+        found += lost_corrections(ruling)
     found += raised_warnings(messages, ruling)
-    found += map(Approval, sorted(ruling.approved))
+    if ruling.approved:
+        found += map(Approval, sorted(ruling.approved))
     if state.snapshot_date == date.min:
         found += idle_reviews(messages, ruling)
-    if warnings := [each for each in found if isinstance(each, MessageWarning)]:
+    if MessageWarning in map(type, found):
+        warnings = [each for each in found if isinstance(each, MessageWarning)]
         found = [each for each in found if not isinstance(each, MessageWarning)]
         found += unapproved(warnings, messages, ruling)
     return found

@@ -21,7 +21,7 @@ from kwhbank_domain import facts as f
 from kwhbank_domain.account.meters import FULL_PERIOD, LONGEST_CYCLE
 from kwhbank_domain.aggregate import PARKED, Aggregate
 from kwhbank_domain.messages import overlaps, precedence
-from kwhbank_domain.messages.gaps import read_that_ends
+from kwhbank_domain.messages.gaps import last_reads_of
 from kwhbank_domain.outcomes import AccountStatus, FacilityOutput, Statement
 from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import DAY
@@ -34,6 +34,8 @@ def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
     parked = state.postings.get(PARKED)
     if parked and not parked.withdrawn:
         return date.min
+    if precedence.are_unrelated((*state.messages, *messages)):
+        return min([message.data.affects_from for message in messages], default=date.max)
     reviewed = {each.data.target for each in state.messages if isinstance(each.data, f.Review)}
     if reviewed and any(message.ref in reviewed for message in messages):
         return date.min
@@ -67,7 +69,7 @@ def trimmed(state: Aggregate, at_most: date = date.max) -> Aggregate:
         postings={key: each for key, each in postings if each.outcome.relevant_until > last.end},
         snapshot_date=last.end,
         base=last.books if isinstance(last, Statement) else None,
-        last_read=read_that_ends(last, state.messages),
+        last_reads=last_reads_of(last, state.messages),
     )
 
 
@@ -105,8 +107,7 @@ def _last_period(state: Aggregate, at_most: date) -> Statement | FacilityOutput 
 
 def _contested(messages: Sequence[f.Message]) -> list[tuple[date, date]]:
     """The start and end of each cluster of overlapping ranges in which one may be doubtful."""
-    ranged = [each for each in messages if isinstance(each.data, f.Ranged)]
-    if len(ranged) < 2:
+    if precedence.are_unrelated(messages):
         return []
     return [
         (cluster[0].start, max(span.end for span in cluster))

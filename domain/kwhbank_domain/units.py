@@ -23,6 +23,8 @@ def half_up(numerator: int, denominator: int) -> int:
 
 def to_wh(kwh: Decimal) -> int:
     numerator, denominator = kwh.as_integer_ratio()
+    if 1000 % denominator == 0:
+        return numerator * (1000 // denominator)
     return half_up(numerator * 1000, denominator)
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.messages.codes import Code
-from kwhbank_domain.messages.gaps import after_read
+from kwhbank_domain.messages.gaps import after_reads
 from kwhbank_domain.messages.holds import listed, name
 from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.rules_version import FIRST_RULES
@@ -28,7 +28,7 @@ def naming_terms(
     holds: Sequence[Hold],
     messages: Sequence[f.Message],
     anything_settled: bool,
-    last_read: f.Ref | None,
+    last_reads: Sequence[f.Ref],
 ) -> Iterator[Hold]:
     """Release 1's messages are not named, so that its holds stay as they were posted."""
     terms = [m for m in messages if isinstance(m.data, f.Term) and m.rules != FIRST_RULES]
@@ -38,5 +38,5 @@ def naming_terms(
         )
         concerned = [each for each in terms if isinstance(each.data, kinds)]
         names = listed([f"{each.type} {name(each)}" for each in concerned])
-        detail = held.detail + (after_read(last_read) if held.code == Code.GAP else "")
+        detail = held.detail + (after_reads(last_reads) if held.code == Code.GAP else "")
         yield replace(held, detail=f"{detail}; see also {names}" if names else detail)

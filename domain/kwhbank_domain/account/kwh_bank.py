@@ -13,14 +13,14 @@ from kwhbank_domain.account.credit_adjustments import (
 from kwhbank_domain.account.held_reads import naming_terms
 from kwhbank_domain.account.idle_terms import idle_terms
 from kwhbank_domain.account.missing_demand import missing_demand
-from kwhbank_domain.account.periods import line_up
+from kwhbank_domain.account.periods import Period, line_up
 from kwhbank_domain.account.read_warnings import read_warnings
-from kwhbank_domain.account.settlement.sequence import Settlement
+from kwhbank_domain.account.settlement.sequence import READS_ALONE, Inputs, Settlement
 from kwhbank_domain.account.status import opening_books, status_of
-from kwhbank_domain.account.terms import terms_of
+from kwhbank_domain.account.terms import Terms, terms_of
 from kwhbank_domain.account.true_up_requests import requested_cutoffs, unmet_requests
 from kwhbank_domain.aggregate import Aggregate
-from kwhbank_domain.messages.gaps import read_that_ends
+from kwhbank_domain.messages.gaps import last_reads_of
 from kwhbank_domain.outcomes import Hold, Outcome, Statement
 from kwhbank_domain.tariff.reference import Reference
 
@@ -38,32 +38,49 @@ class KwhBank(Aggregate, frozen=True):
             return [*holds, *waiting_allocations(standing), *bills.outcomes(standing)]
         settlement = Settlement(self.base or opening_books(terms), terms, reference)
         periods, unfit = line_up(terms, standing, settlement.books, reference)
-        ends = [period.end for period in periods]
-        allocated, statuses = allocations_to(ends, standing, terms, self.snapshot_date)
-        adjusted, unused = adjustments_to(ends, standing, terms, self.snapshot_date)
-        credited, too_late = credit_adjustments_to(ends, standing, terms, self.snapshot_date)
-
-        for period, end in zip(periods, ends, strict=True):
-            inflows = allocated.get(end, ()), adjusted.get(end, ()), credited.get(end, ())
-            settlement.period(period, *inflows)
-        settlement.year_ends(requested_cutoffs(standing, terms))
-        books = settlement.books
+        # Most decisions are about reads alone, and can skip the steps for all other facts.
+        others = [
+            each for each in standing if type(each.data) not in (f.MeterRead, f.AccountOpened)
+        ]
+        if others:
+            findings = self._settle_with(others, periods, settlement, terms)
+        else:
+            findings = []
+            settlement.settle(periods, READS_ALONE)
 
         return [
-            status_of(books, terms),
+            status_of(settlement.books, terms),
             *settlement.steps,
-            *settlement.termination(),
+            *(settlement.termination() if terms.ending else ()),
+            *findings,
+            *holds,
+            *(self._explained(unfit, standing, settlement) if unfit else ()),
+            *read_warnings(standing, terms),
+            *(missing_demand(standing, terms.points, reference) if reference.charge_demand else ()),
+        ]
+
+    def _settle_with(
+        self,
+        facts: Sequence[f.Message],
+        periods: Sequence[Period],
+        settlement: Settlement,
+        terms: Terms,
+    ) -> list[Outcome]:
+        """Settle the periods with their allocations and adjustments. Returns the other outcomes."""
+        ends = [period.end for period in periods]
+        allocated, statuses = allocations_to(ends, facts, terms, self.snapshot_date)
+        adjusted, unused = adjustments_to(ends, facts, terms, self.snapshot_date)
+        credited, too_late = credit_adjustments_to(ends, facts, terms, self.snapshot_date)
+        requested = requested_cutoffs(facts, terms)
+        settlement.settle(periods, Inputs(allocated, adjusted, credited, requested))
+        return [
             *statuses,
             *unused,
             *too_late,
-            *bills.outcomes(standing),
-            *payments.outcomes(standing, terms),
-            *holds,
-            *unmet_requests(standing, settlement.closed, books, terms),
-            *(self._explained(unfit, standing, settlement) if unfit else ()),
-            *read_warnings(standing, terms),
-            *missing_demand(standing, terms.points, reference),
-            *idle_terms(standing, terms),
+            *bills.outcomes(facts),
+            *payments.outcomes(facts, terms),
+            *unmet_requests(facts, settlement.closed, settlement.books, terms),
+            *idle_terms(facts, terms),
             *(cut_off_adjustments(settlement.steps) if adjusted else ()),
             *(cut_off_credit_adjustments(settlement.steps) if credited else ()),
         ]
@@ -72,8 +89,8 @@ class KwhBank(Aggregate, frozen=True):
         self, unfit: Sequence[Hold], standing: Sequence[f.Message], settlement: Settlement
     ) -> Iterator[Hold]:
         statements = [step for step in settlement.steps if isinstance(step, Statement)]
-        last_read = read_that_ends(statements[-1], standing) if statements else self.last_read
-        return naming_terms(unfit, standing, bool(statements or self.base), last_read)
+        last_reads = last_reads_of(statements[-1], standing) if statements else self.last_reads
+        return naming_terms(unfit, standing, bool(statements or self.base), last_reads)
 
     def uses(self, reference: Reference) -> set[str]:
         subjects = set()

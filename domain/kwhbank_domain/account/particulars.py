@@ -29,10 +29,10 @@ class Particulars(Value, frozen=True):
     reference: Reference
 
     def on(self, period_start: date) -> DatedParticulars:
-        for each in reversed(self.dated):
-            if each.start <= period_start:
-                return each
-        return self.dated[0]
+        if (latest := self.dated[-1]).start <= period_start:
+            return latest
+        earlier = (each for each in reversed(self.dated) if each.start <= period_start)
+        return next(earlier, self.dated[0])
 
     def during(self, start: date, end: date) -> list[Profile]:
         """The profile in force at `start`, and any that is dated before `end`."""
@@ -53,6 +53,8 @@ def particulars_of(
     """Apply the changes in order of date, and hold those that break a limit."""
     first = opening.start, opening.tariff, opening_profile(opening), opened_at, opening.year_starts
     dated = [DatedParticulars(*first)]
+    if not messages:
+        return Particulars(dated, reference), []
     changes = [(m.data, m) for m in messages if isinstance(m.data, f.AccountChanged)]
     waived = opening.system if opening.waiver else None
     holds = []

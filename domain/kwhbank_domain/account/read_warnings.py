@@ -9,6 +9,7 @@ from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import warn
 from kwhbank_domain.messages.plausibility import beyond_capacity, over_a_year
 from kwhbank_domain.outcomes import MessageWarning
+from kwhbank_domain.tariff.limits import Profile
 from kwhbank_domain.units import plain
 
 TIMES_AVERAGE_USE = 10  # well above a hard winter, and below the usual meter multipliers
@@ -18,14 +19,23 @@ def read_warnings(messages: Sequence[f.Message], terms: Terms) -> Iterator[Messa
     for message in messages:
         if not isinstance(read := message.data, f.MeterRead):
             continue
-        # A change counts from the next period, but a larger system may have run before that.
-        profiles = terms.particulars.during(read.start, read.end)
-        if sizes := [each.system.kw for each in profiles if each.system]:
+        kw, annual_kwh = _largest(terms.particulars.during(read.start, read.end))
+        if kw is not None:
             figures = {"received": read.received_kwh, "produced": read.produced_kwh}
-            yield from beyond_capacity(message, read, figures, max(sizes))
-        if uses := [each.average_annual_kwh for each in profiles if each.average_annual_kwh]:
-            yield from _far_above_average(message, read, max(uses))
+            yield from beyond_capacity(message, read, figures, kw)
+        if annual_kwh:
+            yield from _far_above_average(message, read, annual_kwh)
         yield from over_a_year(message, read)
+
+
+def _largest(profiles: Sequence[Profile]) -> tuple[Decimal | None, Decimal | None]:
+    """The kW and the yearly use. A larger system may run before its first whole period."""
+    if len(profiles) == 1:
+        [only] = profiles
+        return only.system.kw if only.system else None, only.average_annual_kwh
+    sizes = [each.system.kw for each in profiles if each.system]
+    uses = [each.average_annual_kwh for each in profiles if each.average_annual_kwh]
+    return max(sizes, default=None), max(uses, default=None)
 
 
 def _far_above_average(

@@ -94,6 +94,8 @@ def terms_of(
 
     terms = [each for each in messages if isinstance(each.data, f.Term) and each is not opened]
     particulars, holds = particulars_of(opening, opened.time, terms, reference)
+    if not terms:
+        return Terms(opening, particulars, points_of(opening, (), particulars)[0], [], None), []
     meter_changes = [each for each in terms if isinstance(each.data, MeterChange)]
     points, refused = points_of(opening, meter_changes, particulars)
     elections = _elections(terms, particulars, holds)

@@ -44,7 +44,7 @@ class Facility(Aggregate, frozen=True):
             *share_sets,
             *(with_purchase(each, facility.tariff, reference) for each in allocated),
             *not_offered,
-            *warnings.gaps(allocations, self.snapshot_date, self.last_read),
+            *warnings.gaps(allocations, self.snapshot_date, self.last_reads),
             *warnings.read_warnings(allocations),
             *warnings.idle_waivers(standing),
             *unused_delivery_charge(registered, facility, offered.delivery),

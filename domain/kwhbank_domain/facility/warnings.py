@@ -6,7 +6,7 @@ from datetime import date
 from kwhbank_domain import facts as f
 from kwhbank_domain.facility.off_site_allocations import OffSiteAllocations
 from kwhbank_domain.messages.codes import Code
-from kwhbank_domain.messages.gaps import after_read
+from kwhbank_domain.messages.gaps import after_reads
 from kwhbank_domain.messages.holds import no_effect, warn
 from kwhbank_domain.messages.plausibility import beyond_capacity, over_a_year
 from kwhbank_domain.outcomes import MessageWarning
@@ -15,16 +15,16 @@ from kwhbank_domain.units import plain
 
 
 def gaps(
-    allocations: OffSiteAllocations, read_through: date, last_read: f.Ref | None
+    allocations: OffSiteAllocations, read_through: date, last_reads: Sequence[f.Ref]
 ) -> Iterator[MessageWarning]:
-    """`read_through` and `last_read` say where the reads before these ended."""
+    """`read_through` and `last_reads` say where the reads before these ended."""
     for read, message in allocations.reads:
         if date.min < read_through < read.start:
             detail = f"the days before it, {read_through} to {read.start}, have no facility.read"
-            yield warn(message, Code.FACILITY_GAP, detail + after_read(last_read))
+            yield warn(message, Code.FACILITY_GAP, detail + after_reads(last_reads))
         if read.end > read_through:
             read_through = read.end
-            last_read = None if message.rules == FIRST_RULES else message.ref
+            last_reads = () if message.rules == FIRST_RULES else (message.ref,)
 
 
 def read_warnings(allocations: OffSiteAllocations) -> Iterator[MessageWarning]:

@@ -1,4 +1,4 @@
-"""A gap may be the fault of the read before it, whose end was typed too early."""
+"""A gap may be the fault of a read before it, whose end was typed too early."""
 
 from collections.abc import Sequence
 
@@ -7,15 +7,20 @@ from kwhbank_domain.outcomes import FacilityOutput, Statement
 from kwhbank_domain.rules_version import FIRST_RULES
 
 
-def read_that_ends(period: Statement | FacilityOutput, known: Sequence[f.Message]) -> f.Ref | None:
-    """Release 1's reads are never named, so that its holds stay as they were posted."""
-    ref = period.meters[0].reads[-1] if isinstance(period, Statement) else period.ref
-    for message in reversed(known):
-        if message.id == ref[1] and message.source == ref[0]:
-            return None if message.rules == FIRST_RULES else ref
-    return None
+def last_reads_of(
+    period: Statement | FacilityOutput, known: Sequence[f.Message]
+) -> tuple[f.Ref, ...]:
+    """One for each meter. Release 1's are never named, so that its holds stay as they were."""
+    refs = (
+        [each.reads[-1] for each in period.meters]
+        if isinstance(period, Statement)
+        else [period.ref]
+    )
+    nameable = [(each.source, each.id) for each in known if each.rules != FIRST_RULES]
+    return tuple([ref for ref in refs if ref in nameable])
 
 
-def after_read(ref: f.Ref | None) -> str:
+def after_reads(refs: Sequence[f.Ref]) -> str:
     """The end of a gap's detail."""
-    return f"; the read before the gap is {ref[1]} from {ref[0]}" if ref else ""
+    names = " and ".join(f"{id} from {source}" for source, id in refs)
+    return f"; the gap comes after {names}" if refs else ""

@@ -11,7 +11,7 @@ from kwhbank_domain.outcomes import MessageWarning
 
 def raised_warnings(messages: Sequence[f.Message], ruling: Ruling) -> Iterator[MessageWarning]:
     for message in ruling.standing:
-        if isinstance(fact := message.data, f.WarningRaised):
+        if type(fact := message.data) is f.WarningRaised:
             target = fact.target or message.ref
             if target not in ruling.approved and target not in retracted(messages):
                 yield MessageWarning(target, fact.code, fact.detail, date.min)

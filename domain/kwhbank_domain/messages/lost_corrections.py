@@ -6,6 +6,7 @@ from msgspec.structs import asdict
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.messages.holds import name, no_effect
+from kwhbank_domain.messages.precedence import are_unrelated
 from kwhbank_domain.messages.ruling import Ruling, is_estimate
 from kwhbank_domain.outcomes import MessageWarning
 
@@ -25,8 +26,7 @@ def beaten_on_arrival(
 ) -> dict[f.Ref, f.Message]:
     """Each new message that lost to one that had arrived before it, with that winner."""
     messages = [*known, *new]
-    matters = [matter for each in messages if (matter := each.data.competes_on)]
-    if len(set(matters)) == len(matters):
+    if are_unrelated(messages):
         return {}
     ruling = judge(messages)
     arrival = {message.ref: index for index, message in enumerate(messages)}

@@ -1,6 +1,6 @@
 """Which of a subject's messages stand: those that are not retracted, beaten or doubtful."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.messages import overlaps
@@ -10,14 +10,18 @@ from kwhbank_domain.messages.ruling import Ruling, age, rank
 from kwhbank_domain.outcomes import Hold
 
 VOIDING = {f.MessageRetracted, f.AllocationDelivered, f.BankTransferred}
+ACT_ON_OTHERS = {*VOIDING, f.MessageApproved}
+Reopenings = Callable[[], list[Hold]]
 
 
-def judge(messages: Sequence[f.Message], reopenings: Collection[Hold] | None = None) -> Ruling:
+def judge(messages: Sequence[f.Message], reopenings: Reopenings | None = None) -> Ruling:
     """Weigh a subject's messages. Those that stand are listed best first.
 
     Whether an opening is held depends on old reads, which a snapshot has dropped. With a
-    snapshot's messages, give the holds on `reopenings` that it has, and they are kept.
+    snapshot's messages, `reopenings` gives the holds that it has on openings, and they are kept.
     """
+    if are_unrelated(messages):
+        return Ruling(set(), sorted(messages, key=rank, reverse=True))
     live = in_play(messages)
     ruling = Ruling({m.data.target for m in live if isinstance(m.data, f.MessageApproved)})
     for series in overlaps.series_of(live):
@@ -33,6 +37,17 @@ def judge(messages: Sequence[f.Message], reopenings: Collection[Hold] | None = N
             _weigh_rivals(sorted(group, key=age), live, reopenings, ruling)
     ruling.standing.sort(key=rank, reverse=True)
     return ruling
+
+
+def are_unrelated(messages: Sequence[f.Message]) -> bool:
+    """Whether no message can beat, void or approve another, which is the usual case."""
+    matters = set()
+    for message in messages:
+        fact = message.data
+        if type(fact) in ACT_ON_OTHERS:
+            return False
+        matters.add(fact.competes_on or message.ref)
+    return len(matters) == len(messages)
 
 
 def standing(messages: Iterable[f.Message]) -> list[f.Message]:
@@ -55,7 +70,7 @@ def in_play(messages: Sequence[f.Message]) -> Sequence[f.Message]:
 def _weigh_rivals(
     oldest_first: Sequence[f.Message],
     live: Sequence[f.Message],
-    reopenings: Collection[Hold] | None,
+    reopenings: Reopenings | None,
     ruling: Ruling,
 ) -> None:
     """Each message replaces the one before, unless that is doubtful."""
@@ -65,7 +80,7 @@ def _weigh_rivals(
         if ruling.is_approved(message):
             doubt = None
         elif isinstance(message.data, f.AccountOpened) and reopenings is not None:
-            doubt = next((each for each in reopenings if each.ref == message.ref), None)
+            doubt = next((each for each in reopenings() if each.ref == message.ref), None)
         else:
             doubt = _reopening(message, current, ruling) or _readdition(message, current, live)
         if doubt:

@@ -1,6 +1,6 @@
 """The order in which an account's periods, year ends and changes of tariff are settled."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 
 from msgspec.structs import replace
@@ -20,7 +20,19 @@ from kwhbank_domain.outcomes import (
     TrueUp,
 )
 from kwhbank_domain.tariff.reference import Reference
-from kwhbank_domain.units import known_sum
+from kwhbank_domain.units import Value, known_sum
+
+
+class Inputs(Value, frozen=True):
+    """What settlement takes apart from reads, each by the end of the period that takes it."""
+
+    allocations: Mapping[date, tuple[Allocation, ...]] = {}
+    adjustments: Mapping[date, tuple[Adjustment, ...]] = {}
+    credit_adjustments: Mapping[date, tuple[CreditAdjustment, ...]] = {}
+    requested_cutoffs: Collection[date] = ()
+
+
+READS_ALONE = Inputs()
 
 
 class Settlement:
@@ -31,33 +43,32 @@ class Settlement:
         self.steps: list[Statement | TrueUp] = []
         self.closed: list[date] = []  # the cutoffs of the year ends among the steps
 
-    def period(
-        self,
-        period: Period,
-        allocations: tuple[Allocation, ...],
-        adjustments: tuple[Adjustment, ...],
-        credit_adjustments: tuple[CreditAdjustment, ...],
-    ) -> None:
+    def settle(self, periods: Sequence[Period], inputs: Inputs) -> None:
+        for period in periods:
+            self._period(period, inputs)
+        self._year_ends(inputs.requested_cutoffs)
+
+    def _period(self, period: Period, inputs: Inputs) -> None:
         self._between_periods()
         while year_ends.comes_before(period, self.books, self._terms):
             self._year_end()
-        inputs = period, allocations, adjustments, self._terms, self._reference
+        books, credit_adjustments = self.books, inputs.credit_adjustments.get(period.end, ())
+        kwh = inputs.allocations.get(period.end, ()), inputs.adjustments.get(period.end, ())
         if not credit_adjustments:
-            self._add(settle(self.books, *inputs))
+            self._add(settle(books, period, *kwh, self._terms, self._reference))
             return
-        opening = self.books.credit_cents
-        moved = cents_moved(opening, credit_adjustments)
-        statement = settle(replace(self.books, credit_cents=known_sum(opening, moved)), *inputs)
+        moved = cents_moved(books.credit_cents, credit_adjustments)
+        adjusted = replace(books, credit_cents=known_sum(books.credit_cents, moved))
         self._add(
             replace(
-                statement,
-                opening_credit_cents=opening,
+                settle(adjusted, period, *kwh, self._terms, self._reference),
+                opening_credit_cents=books.credit_cents,
                 credit_adjustments=credit_adjustments,
                 credit_adjusted_cents=moved,
             )
         )
 
-    def year_ends(self, requested: Collection[date]) -> None:
+    def _year_ends(self, requested: Collection[date]) -> None:
         """After the last period: the cutoffs that it reached, and those that were requested."""
         self._between_periods()
         while self.books.next_cutoff in requested:
