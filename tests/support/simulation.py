@@ -15,8 +15,9 @@ from contextlib import ExitStack, contextmanager
 from kwhbank import audit, followers, store
 from kwhbank.ledger import Ledger
 from tests.support import clerk, postgres
-from tests.support.books import books, report, settled, submissions
-from tests.support.utility import scenario
+from tests.support.books import books, report, submissions
+from tests.support.statutes import settled_with, with_tariffs
+from tests.support.utility import scenario, tariffs_for
 
 WORKERS = 3
 MISTAKES = 4  # by a careless clerk, each on another account or facility
@@ -30,7 +31,8 @@ class Crash(BaseException):
 class Simulation:
     def __init__(self, seed, location):
         self.random, self.location = random.Random(seed), location
-        self.clean = scenario(self.random)
+        self.tariffs = tariffs_for(seed)
+        self.clean = scenario(self.random, len(self.tariffs), self.tariffs)
         subjects = sorted({m["subject"] for m in self.clean if m["type"] in clerk.READS})
         careless = self.random.sample(subjects, MISTAKES)
         self.mistakes = [clerk.mistake(self.random, self.clean, each) for each in careless]
@@ -40,13 +42,15 @@ class Simulation:
         self.idle = deque(self._worker() for _ in range(WORKERS))
 
     def run(self):
+        with Ledger.open(self.location) as ledger:
+            with_tariffs(ledger, self.tariffs)
         while self.queue:
             self._step()
         for worker in self.idle:
             worker.database.close()
         with Ledger.open(self.location) as ledger:
             followers.catch_up(ledger)
-            expected = books(settled(*self.messages))
+            expected = books(settled_with(self.tariffs, *self.messages))
             for name, rows in books(ledger).items():
                 assert rows == expected[name], name
             assert not any("could not be worked out" in detail for *_, detail in expected["held"])
@@ -63,7 +67,7 @@ class Simulation:
         ]
         self.faults["mistake named"] += len(named)
         if len(named) < MISTAKES:
-            without = books(settled(*clerk.with_mistakes(self.clean, named)))
+            without = books(settled_with(self.tariffs, *clerk.with_mistakes(self.clean, named)))
             for name in ("balances", "statements", "payments", "allocations"):
                 assert found[name] == without[name], name
 

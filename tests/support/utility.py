@@ -8,6 +8,9 @@ from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import cycle, islice, pairwise
 
+from kwhbank.contracts import tariff_files
+from tests.support.statutes import STATUTES
+
 TARIFFS = (
     "co-3664",
     "black-hills-off-site",
@@ -18,7 +21,11 @@ TARIFFS = (
     "co-40-2-124",
     "black-hills-off-site",
 )
-SHARED = {"black-hills-off-site": "ARRAY", "co-3664-multi-unit": "ROOF"}  # tariff: facility
+# The facility of each tariff that has one.
+SHARED = {"black-hills-off-site": "ARRAY", "co-3664-multi-unit": "ROOF", "co-40-2-127": "GARDEN"}
+NO_BANK = ("coop-330", "ky-278-466")
+ONE_LOCATION = ("kc-electric", "coop-330", "ky-278-466", "md-7-306")
+OWN_YEAR = ("mt-69-8-603", "nj-48-3-87", "or-860-039")
 PERIODS = {
     "FLAT": (),
     "DEMAND": (),
@@ -32,6 +39,13 @@ FIRST_DAY = date(2024, 8, 1)
 DAY = timedelta(days=1)
 
 
+def tariffs_for(seed):
+    """Nine accounts' tariffs. Any three seeds in a row take in all that ship."""
+    always = "black-hills-off-site", "co-3664-multi-unit", "black-hills-off-site"
+    others = [name for name in (*TARIFFS, *STATUTES) if name not in always]
+    return (*always, *others[seed % 3 :: 3])
+
+
 def scenario(rng: random.Random, accounts: int = 8, tariffs=TARIFFS) -> list[dict]:
     """Messages in the order of their times, and wholly determined by `rng`.
 
@@ -42,11 +56,14 @@ def scenario(rng: random.Random, accounts: int = 8, tariffs=TARIFFS) -> list[dic
     served = dict(zip(names, islice(cycle(tariffs), accounts), strict=True))
     _rates(utility)
     _prices(utility)
+    if set(tariffs) & set(STATUTES):
+        _dated_prices(utility)
     for name, tariff in served.items():
         _account(utility, name, tariff, [other for other in names if other != name])
     for tariff, facility in SHARED.items():
         members = [name for name in names if served[name] == tariff]
-        _facility(utility, facility, tariff, [*members, "NOT-YET-OPENED"])
+        if members:
+            _facility(utility, facility, tariff, [*members, "NOT-YET-OPENED"])
     _retractions(utility)
     return sorted(utility.messages, key=lambda message: message["time"])
 
@@ -162,6 +179,14 @@ def _prices(u):
     u.send("capacity.published", "tariff/coop-330", FIRST_DAY, year=2024, peak_demand_kw=900)
 
 
+def _dated_prices(u):
+    for series in ("avoided-cost", "system-average-cost"):
+        starts = [u.day(FIRST_DAY, date(2026, 3, 1)) for _ in range(3)]
+        for start in [u.rng.choice([date(2023, 1, 1), date(2024, 6, 1)]), *starts]:
+            price, sent = u.amount(0.02, 0.08, 5), u.later(start)
+            u.send("price.published", f"price/{series}", sent, start=start, usd_per_kwh=price)
+
+
 def _account(u, name, tariff, others):
     def send(type, day, /, **data):
         u.send(type, f"account/{name}", day, **data)
@@ -180,8 +205,13 @@ def _account(u, name, tariff, others):
         "system": None if tariff in SHARED else _system(u),
         "opening_credit_usd": u.amount(0, 40, 2) if u.chance(0.2) else None,
     }
+    if tariff in OWN_YEAR and u.chance(0.7):
+        opening["year_starts"] = u.rng.choice(["01-01", "07-01", "10-01"])
+    if tariff in OWN_YEAR and u.chance(0.4):
+        changed = u.day(first, dates[-1])
+        send("account.changed", u.later(changed), start=changed, year_starts="04-01")
     for day in [first] + [u.later(first)] * u.chance(0.2):
-        bank = u.amount(0, 900) if tariff != "coop-330" and u.chance(0.5) else None
+        bank = u.amount(0, 900) if tariff not in NO_BANK and u.chance(0.5) else None
         send("account.opened", day, **opening, opening_bank_kwh=bank)
     if u.chance(0.35):
         moved_to = u.rng.choice(others) if others and u.chance(0.7) else None
@@ -201,17 +231,22 @@ def _reads(u, send, dates, schedule, tariff):
     """The designated meter may be swapped and change its rate; another may come and go."""
     swap = u.day(dates[1], dates[-2]) if u.chance(0.4) else date.max
     if swap < date.max:
-        ends = swap in dates
+        ends = None if tariff in STATUTES else swap in dates
         send("meter.replaced", swap, meter="M1", new_meter="M2", on=swap, ends_period=ends)
     changed, new_schedule = date.max, u.rng.choice(list(PERIODS))
     if u.chance(0.4):
         changed = u.day(dates[1], dates[-1])
         send("rate.changed", changed, meter="M1", rate_schedule=new_schedule, start=changed)
     added = removed = date.max
-    if tariff not in ("kc-electric", "coop-330") and u.chance(0.3):
+    if tariff not in ONE_LOCATION and u.chance(0.3):
         added = u.day(dates[0], dates[-2])
         barn = {"meter": "BARN", "start": added, "rate_schedule": new_schedule}
-        send("meter.added", added, **barn, requested_on=added - 45 * DAY)
+        send(
+            "meter.added",
+            added,
+            **barn,
+            requested_on=added - (65 if tariff in STATUTES else 45) * DAY,
+        )
         if u.chance(0.4):
             removed = u.day(added + DAY, dates[-1])
             send("meter.removed", removed, meter="BARN", on=removed)
@@ -222,6 +257,9 @@ def _reads(u, send, dates, schedule, tariff):
         flows = _flows(u, periods, 0 if meter == "BARN" else exports)
         send("meter.read", day, meter=meter, start=start, end=end, **flows, **data)
 
+    # Under the statutes, the barn is read a few days before or after the house.
+    apart = DAY * u.rng.choice([-3, 2, 9]) if tariff in STATUTES else timedelta()
+    first_read = max(day for day in dates if day <= added)
     gap = u.rng.choice(dates[len(dates) // 2 :]) if u.chance(0.12) else None
     for start, period_end in pairwise(dates):
         if start == gap:
@@ -231,8 +269,11 @@ def _reads(u, send, dates, schedule, tariff):
             meet = [("M1", start, swap), ("M2", swap, period_end)]
             spans = meet if u.chance(0.5) else [(m, start, period_end) for m in ("M1", "M2")]
         if added < period_end and start < removed:
-            spans.append(("BARN", start, period_end))
+            since = first_read if start <= added else start + apart
+            spans.append(("BARN", since, period_end + apart * (period_end < dates[-1])))
         for span in spans:
+            if span[1] >= span[2]:
+                continue
             if u.chance(0.1):
                 read(*span, u.rng.choice([period_end, u.later(period_end)]), estimated=True)
             read(*span, period_end)
@@ -290,9 +331,9 @@ def _paperwork(u, send, name, dates, tariff):
         if u.chance(0.5):
             issued = end + DAY * u.rng.randint(4, 25)
             send("bill.issued", issued, end=end, issued_on=issued)
-    payments = [(f"{name}:termination", last)]
+    payments, shipped = [(f"{name}:termination", last)], tariff_files.shipped()
     for year in (2025, 2026):
-        cutoff = date(year, 3 if tariff == "kc-electric" else 1, 1)
+        cutoff = date(year, shipped[tariff].year_end.cutoff_month if tariff in shipped else 1, 1)
         if u.chance(0.4):
             send("true_up.requested", cutoff, cutoff=cutoff)
         payments.append((f"{name}:year_end:{cutoff}", cutoff))

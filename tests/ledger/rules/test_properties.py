@@ -12,18 +12,19 @@ from kwhbank_domain import aggregate, snapshot_dates
 from kwhbank_domain.subjects import new_aggregate
 from tests.support.books import books, feed, report, settled
 from tests.support.figures import MONEY_BANK, billed, publish
-from tests.support.utility import TARIFFS, scenario
+from tests.support.statutes import with_tariffs
+from tests.support.utility import scenario, tariffs_for
 
 SEEDS = range(6)
 UNSETTLED = "the period to be settled again"
 
 
-def empty_ledger():
-    return publish(settled(), MONEY_BANK.read_text())
+def empty_ledger(seed):
+    return publish(with_tariffs(settled(), tariffs_for(seed)), MONEY_BANK.read_text())
 
 
 def utility(seed):
-    return scenario(random.Random(seed), 9, (*TARIFFS, "money-bank"))
+    return scenario(random.Random(seed), 10, (*tariffs_for(seed), "money-bank"))
 
 
 def batches(rng, messages, largest):
@@ -41,13 +42,13 @@ def seed(request):
 
 @pytest.fixture(scope="module")
 def in_order(seed):
-    return feed(empty_ledger(), *utility(seed))
+    return feed(empty_ledger(seed), *utility(seed))
 
 
 @pytest.fixture(scope="module")
 def jumbled(seed):
     """The same messages, a third of them twice, shuffled and in small batches."""
-    rng, messages, ledger = random.Random(seed), utility(seed), empty_ledger()
+    rng, messages, ledger = random.Random(seed), utility(seed), empty_ledger(seed)
     messages += rng.sample(messages, len(messages) // 3)
     rng.shuffle(messages)
     for batch in batches(rng, messages, 12):
@@ -69,7 +70,7 @@ def test_any_order_duplication_and_batching_gives_the_same_books(in_order, jumbl
 
 
 def test_messages_that_arrive_backwards_give_the_same_books(seed, in_order):
-    backwards = feed(empty_ledger(), *reversed(utility(seed)))
+    backwards = feed(empty_ledger(seed), *reversed(utility(seed)))
 
     assert books(backwards) == books(in_order)
     assert report(backwards, "deadlines") == report(in_order, "deadlines")
@@ -91,7 +92,7 @@ def still_to_bill(ledger):
 
 def test_any_batching_of_one_order_gives_the_same_adjustments_and_deadlines(seed, in_order):
     """A bill without lines covers what was posted when it came, so the order does count."""
-    ledger = empty_ledger()
+    ledger = empty_ledger(seed)
     for batch in batches(random.Random(seed), utility(seed), 12):
         feed(ledger, *batch)
 
@@ -107,7 +108,7 @@ def with_lines(message):
 
 def test_with_lines_on_bills_any_order_gives_the_same_adjustments_and_deadlines(seed):
     rng, messages = random.Random(seed), list(map(with_lines, utility(seed)))
-    expected, ledger = still_to_bill(feed(empty_ledger(), *messages)), empty_ledger()
+    expected, ledger = still_to_bill(feed(empty_ledger(seed), *messages)), empty_ledger(seed)
     for batch in batches(rng, rng.sample(messages, len(messages)), 40):
         feed(ledger, *batch)
 
@@ -180,7 +181,9 @@ def test_the_journal_adds_up_to_the_reports(jumbled):
         assert usd["charges"] == total(periods, "charges_usd")
         assert -usd["due"] == total(periods, "due_usd")
         assert usd["paid"] == total(owed, "paid_usd")
-        assert usd["owed"] == total(owed, "usd") - total(owed, "paid_usd")
+        for book, donated in ("owed", False), ("owed_to_beneficiary", True):
+            own = [each for each in owed if (each["reason"] == "beneficiary") == donated]
+            assert usd[book] == total(own, "usd") - total(own, "paid_usd")
 
 
 def test_every_statement_accounts_for_each_wh_and_cent(in_order):
@@ -189,7 +192,7 @@ def test_every_statement_accounts_for_each_wh_and_cent(in_order):
         assert min(kwh.values()) >= 0
         moved = kwh["banked"] - kwh["drawn"]
         assert kwh["closing_bank"] == kwh["opening_bank"] + moved - kwh["overflow"]
-        if row["tariff"] not in ("coop-330", "money-bank"):
+        if in_order.reference().tariffs[row["tariff"]][0].tariff.netting.method == "kwh":
             assert kwh["delivered"] - kwh["received"] - kwh["allocated"] == kwh["billed"] - moved
         if row["due_usd"] is not None:
             parts = ("energy_usd", "fixed_usd", "delivery_usd", "resa_usd")
@@ -226,7 +229,7 @@ def test_every_wh_of_a_facility_is_credited_waiting_lapsed_or_unallocated(jumble
 
 def test_billing_that_takes_each_adjustment_once_ends_up_having_billed_what_is_due(seed):
     """Messages come in late and corrected, and a bill run follows each batch of them."""
-    rng, ledger = random.Random(seed), empty_ledger()
+    rng, ledger = random.Random(seed), empty_ledger(seed)
     messages = [each for each in utility(seed) if each["type"] != "bill.issued"]
     charged, through = defaultdict(Decimal), defaultdict(str)
 
