@@ -37,10 +37,8 @@ def entry_of(outcome: o.Outcome | None) -> Entry:
             return Entry(_move(outcome.lapsed_wh, "allocated", "lapsed"))
         case o.Lapse():
             return Entry(_move(outcome.wh, "transferred", "lapsed"))
-        case o.FacilityOutput():
-            return Entry(_move(outcome.wh, "generated", "unshared"))
-        case o.AllocationShare():
-            return _share(outcome)
+        case o.FacilityOutput() | o.AllocationShare() | o.FacilityPayment():
+            return _of_facility(outcome)
         case _:
             return Entry()
 
@@ -54,9 +52,13 @@ def difference(before: o.Outcome | None, after: o.Outcome | None) -> Entry:
     return Entry(_minus(new.wh, old.wh), _minus(new.cents, old.cents))
 
 
-def _share(share: o.AllocationShare) -> Entry:
-    wh = _move(share.wh, "unshared", "allocated" if share.account else "unallocated")
-    return Entry(wh, _move(share.bought_cents or 0, "purchases", OWED_TO_FACILITY))
+def _of_facility(it: o.FacilityOutput | o.AllocationShare | o.FacilityPayment) -> Entry:
+    if isinstance(it, o.FacilityOutput):
+        return Entry(_move(it.wh, "generated", "unshared"))
+    if isinstance(it, o.FacilityPayment):
+        return Entry(cents=_move(it.cents, OWED_TO_FACILITY, "paid"))
+    wh = _move(it.wh, "unshared", "allocated" if it.account else "unallocated")
+    return Entry(wh, _move(it.bought_cents or 0, "purchases", OWED_TO_FACILITY))
 
 
 def owed_book(reason: str) -> str:

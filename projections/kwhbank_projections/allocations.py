@@ -38,6 +38,10 @@ class Share(Owned):
     awaiting: str | None
 
 
+class Paid(Owned):
+    cents: int
+
+
 class Allocation(Columns):
     """An account's part of a facility's output. `account` is null for what is unallocated."""
 
@@ -64,12 +68,14 @@ class Reconciliation(Columns):
     difference_wh: int
     unallocated_cents: int | None
     awaiting: str | None
+    outstanding_cents: int | None  # less what was paid
 
 
 FACILITY_ROWS = Rows("facilities", Facility)
 SHARE_SET_ROWS = Rows("sharings", ShareSet)
 OUTPUT_ROWS = Rows("outputs", Output)
 SHARE_ROWS = Rows("pieces", Share)
+PAID_ROWS = Rows("facility_payments", Paid)
 
 
 def _on_registration(page: Page, change: Change, facility: o.Registration) -> None:
@@ -96,6 +102,10 @@ def _on_share(page: Page, change: Change, share: o.AllocationShare) -> None:
     page.put(SHARE_ROWS, change, row)
 
 
+def _on_payment(page: Page, change: Change, payment: o.FacilityPayment) -> None:
+    page.put(PAID_ROWS, change, Paid(change.owner, change.key, payment.cents))
+
+
 _ALLOCATIONS_VIEW = """
     SELECT owner AS facility, account, period_start, period_end, wh FROM pieces
     UNION ALL
@@ -105,10 +115,10 @@ _ALLOCATIONS_VIEW = """
 _RECONCILIATIONS_VIEW = """
     SELECT facility, tariff, generated_wh, credited_wh, waiting_wh, lapsed_wh, unallocated_wh,
         generated_wh - credited_wh - waiting_wh - lapsed_wh - unallocated_wh AS difference_wh,
-        (SELECT CASE WHEN count(*) = count(bought_cents)
-                THEN CAST(coalesce(sum(bought_cents), 0) AS bigint) END
-            FROM pieces WHERE owner = facility AND account IS NULL) AS unallocated_cents,
-        (SELECT min(awaiting) FROM pieces WHERE owner = facility AND account IS NULL) AS awaiting
+        unallocated_cents,
+        (SELECT min(awaiting) FROM pieces WHERE owner = facility AND account IS NULL) AS awaiting,
+        unallocated_cents - (SELECT CAST(coalesce(sum(cents), 0) AS bigint) FROM facility_payments
+            WHERE owner = facility) AS outstanding_cents
     FROM (
         SELECT f.owner AS facility, f.tariff,
             (SELECT CAST(coalesce(sum(wh), 0) AS bigint) FROM outputs
@@ -119,7 +129,10 @@ _RECONCILIATIONS_VIEW = """
                 THEN p.wh - p.lapsed_wh END), 0) AS bigint) AS waiting_wh,
             CAST(coalesce(sum(p.lapsed_wh), 0) AS bigint) AS lapsed_wh,
             (SELECT CAST(coalesce(sum(wh), 0) AS bigint) FROM pieces
-                WHERE owner = f.owner AND account IS NULL) AS unallocated_wh
+                WHERE owner = f.owner AND account IS NULL) AS unallocated_wh,
+            (SELECT CASE WHEN count(*) = count(bought_cents)
+                    THEN CAST(coalesce(sum(bought_cents), 0) AS bigint) END
+                FROM pieces WHERE owner = f.owner AND account IS NULL) AS unallocated_cents
         FROM facilities f LEFT JOIN bill_credits p ON p.facility = f.owner AND p.direct = 0
         GROUP BY f.owner, f.tariff
     ) AS summed
@@ -136,12 +149,13 @@ RECONCILIATIONS = Report(
     "reconciliations", Reconciliation, "reconciliations", ("facility",), equal("facility")
 )
 PROJECTION = Projection(
-    tables=(FACILITY_ROWS, SHARE_SET_ROWS, OUTPUT_ROWS, SHARE_ROWS),
+    tables=(FACILITY_ROWS, SHARE_SET_ROWS, OUTPUT_ROWS, SHARE_ROWS, PAID_ROWS),
     handlers={
         o.Registration: _on_registration,
         o.ShareSet: _on_share_set,
         o.FacilityOutput: _on_output,
         o.AllocationShare: _on_share,
+        o.FacilityPayment: _on_payment,
     },
     views={"billing_allocations": _ALLOCATIONS_VIEW, "reconciliations": _RECONCILIATIONS_VIEW},
     reports=(ALLOCATIONS, RECONCILIATIONS),

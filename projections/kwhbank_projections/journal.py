@@ -105,7 +105,7 @@ def _business_date(outcome: o.Outcome) -> date | None:
             return outcome.on
         case o.AccountStatus():
             return outcome.start
-        case o.Remittance():
+        case o.Remittance() | o.FacilityPayment():
             return outcome.paid_on
         case o.Bill():
             return outcome.issued_on

@@ -110,6 +110,9 @@ ROWS = {
     f.FacilityRegistered: lambda day: registered(tariff=TARIFF, agreement_on=day),
     f.SharesSet: lambda day: shares({"A": 80}, day),
     f.FacilityRead: lambda day: generated(rest_of_month(day), 777),
+    f.FacilityPaid: lambda day: message(
+        "facility.paid", "facility/F", {"usd": "5.00", "paid_on": day}
+    ),
     f.RatePublished: lambda day: rate("R", "0.30", day),
     f.PricePublished: lambda day: price(year(day), "0.07"),
     f.CapacityPublished: lambda day: message(

@@ -8,7 +8,7 @@ from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.facility import warnings
 from kwhbank_domain.facility.multi_unit_shares import shares_of
 from kwhbank_domain.facility.off_site_allocations import OffSiteAllocations
-from kwhbank_domain.facility.unallocated_kwh import buys_unallocated, with_purchase
+from kwhbank_domain.facility.unallocated_kwh import buys_unallocated, payments, with_purchase
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold, no_allocations, unknown_tariff
 from kwhbank_domain.outcomes import Hold, Outcome, Registration
@@ -43,6 +43,7 @@ class Facility(Aggregate, frozen=True):
             Registration(facility.tariff, kw, annual_kwh, facility.remainder_to),
             *share_sets,
             *(with_purchase(each, facility.tariff, reference) for each in allocated),
+            *payments(standing, facility.tariff, reference),
             *not_offered,
             *warnings.gaps(allocations, self.snapshot_date, self.last_reads),
             *warnings.read_warnings(allocations),

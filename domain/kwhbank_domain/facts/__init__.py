@@ -27,6 +27,7 @@ from kwhbank_domain.facts.billing import (
 from kwhbank_domain.facts.facilities import (
     AllocationCredited,
     AllocationDelivered,
+    FacilityPaid,
     FacilityRead,
     FacilityRegistered,
     Share,
@@ -66,6 +67,7 @@ __all__ = [
     "Data",
     "ElectionMade",
     "Energy",
+    "FacilityPaid",
     "FacilityRead",
     "FacilityRegistered",
     "Fact",
@@ -122,6 +124,7 @@ PublicFact = (
     | FacilityRegistered
     | SharesSet
     | FacilityRead
+    | FacilityPaid
     | RatePublished
     | PricePublished
     | CapacityPublished

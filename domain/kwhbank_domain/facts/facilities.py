@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 from kwhbank_domain.facts.accounts import Waiver
-from kwhbank_domain.facts.base import ZERO, Data, Matter, Part, Term
+from kwhbank_domain.facts.base import ZERO, Data, Matter, Part, Standalone, Term
 
 
 class FacilityRegistered(Term, frozen=True, tag="facility.registered"):
@@ -70,6 +70,14 @@ class FacilityRead(Data, frozen=True, tag="facility.read"):
     @property
     def competes_on(self) -> Matter:
         return ("output",)
+
+
+class FacilityPaid(Standalone, frozen=True, tag="facility.paid"):
+    """A facility's owner was paid for unallocated kWh that the utility bought."""
+
+    about = "facility"
+    usd: Decimal
+    paid_on: date
 
 
 class AllocationCredited(Data, frozen=True, tag="allocation.credited"):

@@ -12,6 +12,7 @@ from kwhbank_domain.outcomes.exceptions import Approval, Hold, MessageWarning
 from kwhbank_domain.outcomes.facilities import (
     AllocationShare,
     FacilityOutput,
+    FacilityPayment,
     Registration,
     ShareSet,
 )
@@ -48,6 +49,7 @@ __all__ = [
     "CreditAdjustment",
     "DatedPrice",
     "FacilityOutput",
+    "FacilityPayment",
     "Hold",
     "Keyed",
     "Lapse",
@@ -88,6 +90,7 @@ Outcome = (
     | Registration
     | ShareSet
     | FacilityOutput
+    | FacilityPayment
     | AllocationShare
     | RateVersion
     | YearPrice

@@ -74,3 +74,19 @@ class AllocationShare(Keyed, frozen=True, tag="piece"):
     @property
     def relevant_until(self) -> date:
         return self.end
+
+
+class FacilityPayment(Keyed, frozen=True, tag="facility_payment"):
+    """Money was paid to a facility's owner."""
+
+    ref: Ref
+    cents: int
+    paid_on: date
+
+    @property
+    def key(self) -> str:
+        return "paid/" + "\t".join(self.ref)
+
+    @property
+    def relevant_until(self) -> date:
+        return date.min

@@ -56,6 +56,8 @@ def _payment(item: Item) -> Iterator[str]:
     )
     if (item["outstanding_usd"] or "").startswith("-"):
         parts.append(f"${item['outstanding_usd'][1:]} overpaid")
+    if item["payee"]:
+        parts.append(f"owed to {item['payee']}, not to the customer")
     if item["stopped_by"]:
         parts.append(f"stopped by {item['stopped_by']}")
     yield "; ".join([*parts, *_awaiting(item)])
@@ -90,6 +92,10 @@ def _legs(item: Item) -> Iterator[str]:
 def _difference(item: Item) -> Iterator[str]:
     for amount in _amounts(item, difference_kwh="{} kWh"):
         yield f"{amount} not accounted for: in transit, or replaced by an allocation.credited"
+    bought = _amounts(
+        item, unallocated_usd="${} for unallocated kWh", outstanding_usd="${} outstanding"
+    )
+    yield "; ".join([*bought, *_awaiting(item)])
 
 
 LAYOUTS = {

@@ -125,6 +125,11 @@ def _facility_read(fact: f.FacilityRead) -> str:
 
 
 @fact_summary.register
+def _facility_paid(fact: f.FacilityPaid) -> str:
+    return f"Paid {dollars(price_text(fact.usd))} on {fact.paid_on}, for unallocated kWh"
+
+
+@fact_summary.register
 def _rate_published(fact: f.RatePublished) -> str:
     prices = asdict(fact.energy).items()
     parts = [f"{name} {per_kwh(price)}" for name, price in prices if price is not None]

@@ -111,6 +111,11 @@ def _allocation_share(it: o.AllocationShare) -> str:
 
 
 @outcome_summary.register
+def _facility_payment(it: o.FacilityPayment) -> str:
+    return f"{usd(it.cents)} counts against what the facility is owed"
+
+
+@outcome_summary.register
 def _rate_version(it: o.RateVersion) -> str:
     return f"Rate {it.rate.schedule} applies from {it.rate.start}"
 

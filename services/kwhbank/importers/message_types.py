@@ -20,6 +20,7 @@ _USUAL_NAMES = {
     "facility.registered": ("Facilities",),
     "shares.set": ("Shares",),
     "facility.read": ("Facility reads",),
+    "facility.paid": ("Facility payments",),
     "allocation.credited": ("Allocations",),
     "meter.replaced": ("Meter swaps",),
     "message.retracted": ("Retractions",),

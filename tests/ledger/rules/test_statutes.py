@@ -6,10 +6,10 @@ Retail is $0.12 a kWh, of which $0.07 is generation, and the customer charge is 
 import pytest
 
 from kwhbank import audit
-from tests.support.books import report
+from tests.support.books import feed, report
 from tests.support.explanations import check_ledger
 from tests.support.figures import balance, elected, figures, payments, statements, terminated
-from tests.support.messages import generated, opened, price, rate, read, registered, shares
+from tests.support.messages import generated, message, opened, price, rate, read, registered, shares
 from tests.support.statutes import STATUTES, dated_price, settled_with
 
 ENERGY = {"generation": "0.07", "distribution": "0.05"}
@@ -245,6 +245,11 @@ def test_a_solar_garden_credits_the_retail_rate_less_a_charge_and_sells_the_rest
     # The unsubscribed 30%, at the preceding year's cost: 300 x 0.03 + 150 x 0.04.
     assert figures(ledger, "reconciliations", "unallocated_kwh unallocated_usd") == [(450, "15.00")]
     assert books(ledger, "owed_to_facility") == "15.00"
+
+    feed(ledger, message("facility.paid", "facility/F", {"usd": "9.00", "paid_on": "2026-01-20"}))
+
+    assert figures(ledger, "reconciliations", "outstanding_usd") == ["6.00"]
+    assert (books(ledger, "owed_to_facility"), audit.verify(ledger).passed) == ("6.00", True)
 
 
 def test_every_statute_that_ships_has_a_case():
