@@ -13,7 +13,7 @@ from tests.support.command import Command
 READERS = {"billing", "auditor", "clerk"}
 LISTS = (
     "balances statements payments adjustments allocations reconciliations deadlines exceptions "
-    "journal tariffs capacity unbilled bills remittances"
+    "journal tariffs capacity unbilled bills remittances liability movements journal/legs"
 )
 ROLES = {
     "/v1/messages": {"publisher", "clerk"},
@@ -38,6 +38,8 @@ def call(api, path, headers, account="A"):
         trial = {"on": "2026-02-01", "dry_run": True}
         return api.send(httpx.Request("POST", url, params=trial, headers=headers))
     query = {"date": "2025-11-15"} if path.endswith("explain") else {}
+    if path.endswith("movements"):
+        query = {"since": "2026-01-01", "until": "2026-02-01"}
     return api.send(httpx.Request("GET", url, params=query, headers=headers))
 
 
@@ -71,6 +73,12 @@ def test_a_route_gives_nothing_without_a_real_token(filled, holders, path):
             response = call(filled, path, {"Authorization": value} if value else {}, account)
             assert problem(response, 401)["code"] == "unauthorized"
             assert response.headers["WWW-Authenticate"].startswith("Bearer")
+
+
+def test_only_an_auditor_lists_the_messages(filled, holders):
+    for role, headers in holders.items():
+        expected = 200 if role in ("auditor", "admin") else 403
+        assert filled.get("/v1/messages", headers=headers).status_code == expected
 
 
 @pytest.mark.parametrize("path", OPEN)

@@ -11,6 +11,7 @@ from tests.support import messages as m
 from tests.support.books import report
 
 LISTS = [route for route in ROUTES if "cursor" in route.parameters]
+REQUIRED = {"movements": {"since": "2026-01-01", "until": "2026-02-01"}}
 
 
 def cursor(*parts):
@@ -131,14 +132,15 @@ def test_a_bad_parameter_is_named(filled):
 @pytest.mark.parametrize("route", LISTS, ids=lambda route: route.name)
 def test_a_forged_cursor_is_refused_or_harmless(filled, route):
     name, path = route.name.removeprefix("account_"), route.path.format(id="A")
+    given = REQUIRED.get(name, {})
     forged = ["é", "!", "AAAA", cursor(), cursor(name), cursor("other", "A"), cursor(name, [])]
     for size in range(1, 6):
         for part in ("\0", "\ud800", 2**63, -1, None, 1.5, True):
             forged += [cursor(name, *[part] * size), cursor(name, *["A"] * (size - 1), part)]
     for each in forged:
-        assert "cursor" in problem(filled.get(path, params={"cursor": each}), 400)["detail"]
+        assert "cursor" in problem(filled.get(path, params=given | {"cursor": each}), 400)["detail"]
     shaped = (cursor(name, *["'; --"] * size, last) for size in range(5) for last in ("z", 2**62))
-    statuses = [filled.get(path, params={"cursor": each}).status_code for each in shaped]
+    statuses = [filled.get(path, params=given | {"cursor": each}).status_code for each in shaped]
     assert sorted(statuses) == [200] + [400] * 9
 
 

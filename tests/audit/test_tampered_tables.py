@@ -8,7 +8,7 @@ from kwhbank_projections.tables import TABLES
 from kwhbank_projections.views import VIEWS
 from tests.audit.tampering import first_fault
 from tests.support.books import feed
-from tests.support.messages import about, message, opened, read
+from tests.support.messages import about, generated, message, opened, read, registered, shares
 
 
 def test_an_edited_row_is_named_and_rebuild_mends_it(run, owner):
@@ -31,7 +31,14 @@ def test_in_every_table_a_row_is_caught_when_added_edited_or_removed(utility, ow
         about("bill.issued", end="2025-03-01", issued_on="2025-03-05", revision=1),
         about("payment.confirmed", payment="A:termination", usd="1", paid_on="2025-03-01"),
         message("capacity.published", "tariff/coop-330", {"year": 2025, "limit_kw": "5"}),
+        opened("SHARER", "black-hills-off-site", rate_schedule="HOME", average_annual_kwh="90000"),
+        read("2025-01", 900, 0, "SHARER"),
+        registered("ARRAY"),
+        shares({"SHARER": 50}, facility="ARRAY"),
+        generated("2025-01", 1000, "ARRAY"),
+        about("bill.issued", "SHARER", end="2025-02-01", issued_on="2025-02-05"),
     )
+    feed(utility, generated("2025-01", 1100, "ARRAY"))
 
     def faults_with(table, rows):
         with utility.database.session(write=True) as session:
@@ -45,7 +52,8 @@ def test_in_every_table_a_row_is_caught_when_added_edited_or_removed(utility, ow
         first, *rest = rows = owner.rows(f"SELECT * FROM {table.name}")
         column, kind = list(table.columns.items())[-1]
         edited = (*first[:-1], -7 if kind == "int" else "-7")
-        assert faults_with(table, [*rows, ("NOBODY", *first[1:])]) == ["no event gives it"]
+        stray = ("NOBODY" if isinstance(first[0], str) else -1, *first[1:])
+        assert faults_with(table, [*rows, stray]) == ["no event gives it"]
         assert faults_with(table, rest) == ["it is missing"]
         assert faults_with(table, [edited, *rest])[0].startswith(f"{column} is -7, but")
         assert faults_with(table, rows) == []

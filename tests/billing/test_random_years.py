@@ -4,7 +4,7 @@ import random
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
 
@@ -13,8 +13,10 @@ import pytest
 from kwhbank import audit
 from kwhbank.contracts.cloud_events import Received
 from kwhbank.ledger import Ledger, ingestion
+from kwhbank.ledger.movements import movements
 from kwhbank.store.sqlite import SQLite
 from tests.billing.support import bill, pay, remitted
+from tests.finance.support import check_against_balances, check_movements
 from tests.support.books import feed, report
 from tests.support.figures import credited, terminated
 from tests.support.messages import opened, price, rate, read
@@ -155,8 +157,11 @@ def replayed(ledger, seed):
 
 def check_years(ledger, seed):
     utility = Utility(ledger, seed)
+    month_ends = [datetime.now(UTC)]
     for _ in range(MONTHS):
         utility.month()
+        month_ends.append(datetime.now(UTC))
+    past = movements(ledger, *month_ends[-3:-1])
     for account in TARIFFS:
         utility.correct(account)
     expected = to_bill_and_pay(ledger)
@@ -172,6 +177,11 @@ def check_years(ledger, seed):
     due = total(report(ledger, "statements"), "due_usd", *period)
     assert without_zeros(billed) == without_zeros(due)
     assert report(ledger, "unbilled") == []
+    check_movements(ledger, [*month_ends, datetime.now(UTC)])
+    assert movements(ledger, *month_ends[-3:-1]) == past
+    liability, balances = check_against_balances(ledger)
+    owed = Decimal(liability["owed_usd"]) - Decimal(liability["overpaid_usd"])
+    assert owed == total(balances, "outstanding_usd")[()]
     assert audit.verify(ledger).faults == []
 
 

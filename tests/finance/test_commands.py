@@ -59,6 +59,7 @@ def test_the_legs_have_debits_and_credits_and_show_what_awaits_a_price(books):
         ("charges", "20.00", "", "20.00", ""),
         ("due", "-20.00", "20.00", "", ""),
         ("owed", "", "", "", "price/ahic 2025"),
+        ("owed", "", "", "", "price/ahic 2025"),  # restated by the adjustment
     ]
 
 

@@ -124,16 +124,16 @@ def _journal_filters(
 
 
 def _legs(session: Session, pager: Pager, filters: Filters) -> Item:
-    after = pager.after("legs", reports.JOURNAL.key_kinds)
+    after = pager.after("journal_legs", reports.JOURNAL.key_kinds)
     entries, last, more = reports.page(session, reports.JOURNAL, filters, pager.limit, after)
-    return page("legs", list(legs_of(entries)), last if more else None)
+    return page("journal_legs", list(legs_of(entries)), last if more else None)
 
 
 def _messages(session: Session, pager: Pager, wanted: Wanted) -> Item:
-    (after,) = pager.after("messages", [int]) or (0,)
+    (after,) = pager.after("recorded_messages", [int]) or (0,)
     found = list(islice(messages(session, wanted, after), pager.limit + 1))
     last = (found[-2]["position"],) if len(found) > pager.limit else None
-    return page("messages", found[: pager.limit], last)
+    return page("recorded_messages", found[: pager.limit], last)
 
 
 @contextmanager
