@@ -1,3 +1,6 @@
+import html
+import re
+
 from kwhbank.console.links import link
 from tests.support import messages as m
 
@@ -15,8 +18,29 @@ ADDRESSES = {
     "statement": link("statement", account=NAME, date="2025-01-15"),
     "explain": link("explain", account=NAME, date="2025-01-15"),
     "history": link("history", subject=f"account/{NAME}"),
+    "entries": link("entries", subject=f"account/{NAME}"),
+    "rates": link("rates"),
+    "unbilled": link("unbilled", account=NAME),
+    **{page: link(page, account=NAME) for page in ("bills", "payments", "remittances")},
+    "year-ends": link("year-ends"),
+    "liability": link("liability"),
+    "tariff": link("tariff", id="co-3664"),
 }
-AUDITORS_ONLY = ("explain", "history")
+WITHOUT_NAME = ("year-ends", "liability", "tariff")
+AUDITORS_ONLY = ("explain", "history", "entries")
+DESK_ADDRESSES = {
+    **{page: link(page) for page in ("upload", "starter.xlsx", "bill-run", "pay-run", "close")},
+    **{page: link(page, source="test", id="1") for page in ("correct", "approve", "retract")},
+    "record": link("record", type="meter.read", subject=f"account/{NAME}"),
+    "import": link("import", upload="1"),
+    "add-tariff": link("add-tariff", id="wy-37-16"),
+}
+
+
+def words(answer, status=200):
+    text = " ".join(html.unescape(re.sub(r"<[^>]+>", " ", answer.text)).split())
+    assert answer.status_code == status, text
+    return text
 
 
 def marked_up():

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from kwhbank.console.links import link
-from tests.console.support import ADDRESSES, NAME, REASON
+from tests.console.support import ADDRESSES, NAME, REASON, WITHOUT_NAME
 from tests.support import messages as m
 from tests.support.books import feed
 
@@ -44,7 +44,7 @@ def test_the_keyboard_alone_gets_from_the_overview_to_an_account(page):
         page.keyboard.press(key)
     page.keyboard.type("fixe\n")
     expect(page.get_by_role("heading", level=1)).to_have_text("Accounts")
-    for key in ("Tab", "Enter", "Tab", "Tab", "Tab", "Tab", "Enter"):
+    for key in ("Tab", "Enter", *["Tab"] * 12, "Enter"):  # past the search and the table's headings
         page.keyboard.press(key)
 
     expect(page.get_by_role("heading", level=1)).to_have_text("Account FIXED")
@@ -70,7 +70,7 @@ def test_both_time_axes_move_the_books_and_are_kept_from_page_to_page(page):
     page.get_by_role("button", name="Show").click()
     expect(tile(page, "Bank")).to_have_text("50.000 kWh")
 
-    page.locator("#events li", has_text="400 received").get_by_role("link").click()
+    page.locator("#events .cause", has_text="400 received").get_by_role("link").click()
     expect(tile(page, "Bank")).to_have_text("300.000 kWh")
     page.get_by_role("link", name="2025-11-01 to 2025-12-01").click()
     expect(page.locator(".lead")).to_contain_text("from 0 to 300 kWh")
@@ -85,7 +85,8 @@ def test_markup_stays_text_and_the_page_fits_a_phone(page, name):
 
     assert page.goto(ADDRESSES[name]).status == 200
 
-    expect(page.locator("main")).to_contain_text(NAME)
+    if name not in WITHOUT_NAME:
+        expect(page.locator("main")).to_contain_text(NAME)
     if name in ("account", "explain", "history"):
         expect(page.locator("main")).to_contain_text(REASON)
     assert page.locator("#x, script, main img").count() == 0

@@ -8,6 +8,7 @@ from litestar.params import FromQuery
 from msgspec.structs import replace
 
 from kwhbank.console import charts
+from kwhbank.console.causes import episodes
 from kwhbank.console.page_requests import Html, PageRequest, ThisPage
 from kwhbank.console.paging import Number, Part, part_of
 from kwhbank.console.rendering import Context
@@ -87,10 +88,11 @@ def _audit(page: PageRequest, evidence: Evidence, as_of: date | None, number: in
     shown = map(_headlined, revisions(evidence, part.rows))
     by_cause = groupby(shown, lambda revision: (revision.at, revision.causes))
     events = [each for each in evidence.events if within(each.event, as_of)]
+    latest = episodes(page.ledger, [item_of(each) for each in events[-ROWS:]])
     return {
         "restatements": part,
         "decisions": [list(group) for _, group in by_cause],
-        "events": Part([item_of(each) for each in events[: -ROWS - 1 : -1]], total=len(events)),
+        "events": Part(latest[::-1], total=len(events)),
     }
 
 

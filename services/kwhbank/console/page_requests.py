@@ -7,7 +7,7 @@ from typing import Self
 from litestar import Response
 from litestar.di import NamedDependency
 
-from kwhbank.console import rendering
+from kwhbank.console import notices, rendering, signing
 from kwhbank.console.links import ROOT, link
 from kwhbank.console.rendering import Context
 from kwhbank.ledger import Ledger
@@ -32,20 +32,30 @@ class PageRequest:
     caller: Caller
     name: str
     params: Mapping[str, str]  # as given, for links; a handler reads them as typed arguments
+    form_token: str
+    notice: notices.Notice | None
     when: When = NOW
 
     @classmethod
     def of(cls, ledger: Ledger, request: AnyRequest) -> Self:
         name = request.scope["path"].removeprefix(ROOT).strip("/")
-        return cls(ledger, request.user, name, dict(request.query_params.items()))
+        params, token = dict(request.query_params.items()), signing.form_token(request)
+        return cls(ledger, request.user, name, params, token, notices.waiting(request))
 
     @property
     def audits(self) -> bool:
         return self.caller.may("auditor")
 
-    def show(self, template: str, context: Context, when: When = NOW) -> Html:
+    @property
+    def clerks(self) -> bool:
+        return self.caller.may("clerk")
+
+    def show(self, template: str, context: Context, when: When = NOW, status: int = 200) -> Html:
         """`when` is the place on both time axes that the page shows."""
-        return rendering.page(template, context | {"page": replace(self, when=when)})
+        html = rendering.page(template, context | {"page": replace(self, when=when)}, status)
+        if self.notice:
+            html.set_cookie(notices.SHOWN)
+        return html
 
     def here(self, **changes: object) -> str:
         """This page's address, with some parameters changed."""

@@ -1,22 +1,15 @@
 """No page grows with the ledger: every list is cut, and links to the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Generic, TypeVar
 
-import msgspec
-
-from kwhbank.console.page_requests import Failure, PageRequest
-from kwhbank.ledger import queries
-from kwhbank.parameters import Cursor, about
-from kwhbank_projections.fields import Item
-from kwhbank_projections.reports import Filters, Report
-from kwhbank_projections.sql import Row
+from kwhbank.console.page_requests import PageRequest
+from kwhbank.parameters import about
 
 ROWS = 50
 T = TypeVar("T")
 Number = Annotated[int, about("Which part of a list to show, from 0.", ge=0, le=999_999_999)]
-After = Annotated[Cursor | None, about("The key of the last row on the page before.")]
 
 
 @dataclass(frozen=True)
@@ -39,26 +32,12 @@ def part_of(
     return Part(rows[start:stop], back, onward, len(rows), start)
 
 
-def report_part(
-    page: PageRequest, report: Report, filters: Filters, after: str | None
-) -> Part[Item]:
-    """A report's rows after the cursor in the address."""
-    rows, last = queries.page(page.ledger, report, filters, ROWS, _key(after, report))
-    onward = page.here(after=msgspec.json.encode(last).decode()) if last else None
-    return Part(rows, page.here(after=None) if after else None, onward)
-
-
-def _key(cursor: str | None, report: Report) -> Row | None:
-    if not cursor:
-        return None
-    try:
-        cells = msgspec.json.decode(cursor.encode(), type=list[str | int])
-    except msgspec.DecodeError:
-        cells = []
-    if list(map(type, cells)) != report.key_kinds or not all(map(_storable, cells)):
-        raise Failure(400, "this link to a further page is damaged: start from the first page")
-    return tuple(cells)
-
-
-def _storable(cell: str | int) -> bool:
-    return 0 <= cell < 2**63 if isinstance(cell, int) else "\0" not in cell
+def fetched_part(
+    page: PageRequest, number: int, fetch: Callable[[range], Sequence[T]], total: int | None = None
+) -> Part[T]:
+    """Of rows in the database, the part that the parameter `part` names."""
+    start = number * ROWS
+    rows = fetch(range(start, start + ROWS + 1))
+    back = page.here(part=number - 1 or None) if number else None
+    onward = page.here(part=number + 1) if len(rows) > ROWS else None
+    return Part(rows[:ROWS], back, onward, total if rows else None, start)

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
 from importlib.resources import files
 from typing import Any
 
@@ -10,8 +12,8 @@ from litestar import Response
 from litestar.datastructures import Cookie
 from markupsafe import Markup, escape
 
-from kwhbank.console.links import link
-from kwhbank.console.remedies import REMEDIES
+from kwhbank.console import labels, ways_out
+from kwhbank.console.links import link, page_of
 from kwhbank.explain import text, words
 
 Context = dict[str, Any]  # what a page hands its template
@@ -37,6 +39,24 @@ def _typeset(working: str) -> str:
     return working.replace("-", MINUS).replace(" x ", f" {TIMES} ")
 
 
+def _payment(id: str) -> str:
+    """A payment's id in words, without its account: Year end 2026-01-01."""
+    found = re.search(r":([a-z_]+)(?::([\d-]{10}))?$", id)
+    return f"{found[1].replace('_', ' ').capitalize()} {found[2] or ''}".strip() if found else id
+
+
+def _is_date(text: str) -> bool:
+    """A date input would show any other text as empty."""
+    try:
+        return date.fromisoformat(text).isoformat() == text
+    except ValueError:
+        return False
+
+
+def _less(after: str | None, before: str | None) -> str | None:
+    return None if after is None or before is None else f"{Decimal(after) - Decimal(before):f}"
+
+
 def _dated(sentence: str) -> Markup:
     """Keep each date on one line."""
     return Markup(re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", str(escape(sentence))))
@@ -50,21 +70,34 @@ _templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.globals |= {"link": link, "remedies": REMEDIES, "page": None}
+_templates.globals |= {
+    "link": link,
+    "page_of": page_of,
+    "labels": labels,
+    "ways_out": ways_out,
+    "page": None,
+}
 _templates.filters |= {
     "kwh": lambda amount: _signed(words.grouped(amount)),
     "usd": lambda amount: _signed(words.dollars(amount)),
     "shown": lambda amount, unit: _signed(text.shown(amount, unit)),
     "difference": lambda change: _signed(text.difference(change)),
     "dated": _dated,
+    "subject": lambda subject: subject[:1].upper() + subject[1:].replace("/", " ", 1),
+    "choices": lambda values: {each: each.replace("_", " ").capitalize() for each in values},
+    "moment": words.moment,
+    "payment": _payment,
+    "less": _less,
+    "grouped": "{:,}".format,
     "typeset": _typeset,
-    "nonzero": lambda amount: amount is None or bool(amount.strip("0.")),
+    "nonzero": lambda amount: amount is None or bool(amount.strip("-0.")),
     "spaced": lambda code: code.replace("_", " ").capitalize(),
     "sentence": lambda detail: detail[:1].upper() + detail[1:].rstrip(".") + ".",
     "awaited": words.awaited,
     "clock": words.clock,
     "counted": words.counted,
 }
+_templates.tests["iso_date"] = _is_date
 
 
 def page(

@@ -1,6 +1,7 @@
 """The console's routes: who may see each page, and what is shown when one fails.
 
 A page is a typed handler in `PAGES`. It is open to `READERS`, unless it names its `roles`.
+The desk's pages are for clerks.
 """
 
 import logging
@@ -17,16 +18,23 @@ from litestar.types import ASGIApp, Receive, Scope, Send
 from kwhbank import parameters
 from kwhbank.console import (
     account,
+    desk,
+    exceptions,
     facility,
     lists,
+    messages,
+    money,
     overview,
+    rates,
     rendering,
     signing,
     statement,
+    tables,
     timeline,
 )
 from kwhbank.console.links import ROOT
 from kwhbank.console.page_requests import Failure, Html, PageRequest
+from kwhbank.console.totals import Tally
 from kwhbank.errors import Refused, Unreachable
 from kwhbank.ledger import Ledger
 from kwhbank.ledger.tokens import READERS
@@ -38,7 +46,16 @@ PAGES = (
     lists.accounts,
     lists.facilities,
     lists.deadlines,
-    lists.exceptions,
+    exceptions.exceptions,
+    money.unbilled,
+    money.bills,
+    money.payments,
+    money.remittances,
+    money.year_ends,
+    money.liability,
+    rates.rates,
+    rates.tariff,
+    messages.entries,
     account.account,
     facility.facility,
     statement.statement,
@@ -67,6 +84,11 @@ def router(ledger: Ledger) -> Router:
     async def this_ledger() -> Ledger:
         return ledger
 
+    tally = Tally(ledger)
+
+    async def this_tally() -> Tally:
+        return tally
+
     def failed(request: AnyRequest, error: Exception) -> Html:
         if isinstance(error, _NotSignedIn):
             return signing.ask_to_sign_in(request)
@@ -74,7 +96,9 @@ def router(ledger: Ledger) -> Router:
         page = PageRequest.of(ledger, request) if "user" in request.scope else None
         return rendering.page("failure", {"failure": failure, "page": page}, failure.status)
 
-    pages = Router("/", route_handlers=PAGES, guards=[parameters.refuse_stray_parameters])
+    pages = Router(
+        "/", route_handlers=[*PAGES, desk.router()], guards=[parameters.refuse_stray_parameters]
+    )
     private = Router("/", route_handlers=[pages, _no_such_page], guards=[require_role])
     return Router(
         ROOT,
@@ -82,13 +106,21 @@ def router(ledger: Ledger) -> Router:
         dependencies={
             "ledger": Provide(this_ledger),
             "page": Provide(this_page),
+            "tally": Provide(this_tally),
+            "view": Provide(tables.view_of),
             "when": Provide(parameters.time_axes),
         },
+        guards=[_refuse_posts_from_elsewhere],
         middleware=[_without_blanks],
         type_decoders=parameters.TYPE_DECODERS,
         exception_handlers={Exception: failed, HTTPException: failed},
         include_in_schema=False,
     )
+
+
+async def _refuse_posts_from_elsewhere(connection: AnyConnection, _: BaseRouteHandler) -> None:
+    if connection.scope.get("method") == "POST" and signing.is_from_elsewhere(connection):
+        raise Failure(403, "this form was sent from another site, so nothing was done")
 
 
 def _without_blanks(app: ASGIApp) -> ASGIApp:
@@ -145,7 +177,7 @@ def _failure_of(request: AnyRequest, error: Exception) -> Failure:
         case HTTPException(status_code=status) if status < 500:
             return Failure(status, "the console cannot take this request")
         case Refused() if "user" in request.scope:
-            return Failure(404, str(error))
+            return Failure(404 if request.method == "GET" else 409, str(error))
         case Unreachable():
             logger.warning("%s", error)
             return Failure(503, "the database does not answer: try again in a moment")

@@ -1,5 +1,6 @@
 """Signing in and out. The cookie holds the token itself, so revoking it signs its holder out."""
 
+import hmac
 import re
 
 from litestar import Response
@@ -12,13 +13,26 @@ from kwhbank.ledger.tokens import READERS, Caller
 from kwhbank.parameters import AnyConnection, AnyRequest
 
 COOKIE = "kwhbank_token"
-_OWN_ADDRESS = re.compile(ROOT + r"(/[a-z]+)?(\?[!-~]*)?")
+_OWN_ADDRESS = re.compile(ROOT + r"(/[a-z-]+)?(\?[!-~]*)?")
 
 
 def caller_of(ledger: Ledger, request: AnyConnection) -> Caller | None:
+    return tokens.authenticate(ledger, _secret(request))
+
+
+def form_token(request: AnyConnection) -> str:
+    """Every form carries this. Another site can neither read it nor work it out."""
+    return hmac.new(_secret(request).encode(), b"console form", "sha256").hexdigest()
+
+
+def is_from_elsewhere(request: AnyConnection) -> bool:
+    """Whether the browser says that another site's page made the request."""
+    return request.headers.get("sec-fetch-site", "none") not in ("same-origin", "none")
+
+
+def _secret(request: AnyConnection) -> str:
     scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
-    secret = bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
-    return tokens.authenticate(ledger, secret)
+    return bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
 
 
 def ask_to_sign_in(request: AnyRequest) -> Response[str]:
@@ -47,7 +61,7 @@ def sign_out(request: AnyRequest) -> Response[str]:
 
 
 def _cookie(request: AnyRequest, secret: str) -> Cookie:
-    """Lax, so that a link in an email works. No page changes the ledger, so nothing is risked."""
+    """Lax, so that a link in an email works. Only a post changes the ledger."""
     secure = "https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto"))
     age = None if secret else 0
     return Cookie(COOKIE, ROOT, secret, max_age=age, secure=secure, httponly=True, samesite="lax")

@@ -5,6 +5,7 @@ from itertools import islice
 from litestar import get
 from litestar.params import FromQuery
 
+from kwhbank.console.causes import episodes
 from kwhbank.console.page_requests import Failure, Html, ThisPage
 from kwhbank.console.paging import Number, Part
 from kwhbank.explain.history import history
@@ -21,5 +22,5 @@ def timeline(page: ThisPage, subject: FromQuery[Text], when: Dated, after: Numbe
     events = list(islice(history(page.ledger, subject, when, after), EVENTS + 1))
     onward = page.here(after=events[EVENTS - 1]["version"]) if len(events) > EVENTS else None
     back = page.here(after=None) if after else None
-    part = Part(events[:EVENTS], back, onward)
+    part = Part(episodes(page.ledger, events[:EVENTS]), back, onward)
     return page.show("timeline", {"subject": subject, "events": part}, when)

@@ -41,6 +41,13 @@ def enforce(ledger: Ledger, submissions: Sequence[Submission], limits: Limits) -
     return list(map(checked, submissions))
 
 
+def fault_in_sending(message_type: str, source: str, limits: Limits) -> str | None:
+    """Why a sender may not send such messages. A run asks this before it makes any."""
+    if limits.types and message_type not in limits.types:
+        return f"this sender may send only {_listed(limits.types)}, not {message_type}"
+    return _source_fault(source, limits)
+
+
 def _fault(message: Message, limits: Limits, known: Mapping[Ref, Message]) -> str | None:
     """A sender may retract or approve only what it could have sent itself."""
     if fault := _own_fault(message, limits):
@@ -60,9 +67,7 @@ def _fault(message: Message, limits: Limits, known: Mapping[Ref, Message]) -> st
 
 
 def _own_fault(message: Message, limits: Limits) -> str | None:
-    if limits.types and message.type not in limits.types:
-        return f"this sender may send only {_listed(limits.types)}, not {message.type}"
-    return _source_fault(message.source, limits)
+    return fault_in_sending(message.type, message.source, limits)
 
 
 def _source_fault(source: str, limits: Limits) -> str | None:
