@@ -101,6 +101,7 @@ def test_charges_of_zero_are_no_obstacle(urdb):
         ({"fixedattrs": [{"Meter fee": "$3"}]}, 'fixedattrs is not priced: "Meter fee $3"'),
         ({"energycomments": "Plus tax"}, "read its energycomments"),
         ({"enddate": "2020-01-01"}, "its enddate is 2020-01-01"),
+        ({"mincharge": None, "minchargeunits": "$/month"}, "minchargeunits but no mincharge"),
         ({"startdate": None}, "it has no startdate"),
         ({"dgrules": "Buy All Sell All"}, 'dgrules is "Buy All Sell All"'),
     ],

@@ -35,7 +35,8 @@ class Rate(Value, frozen=True):
     season: str | None = None  # such as "06-01 to 10-01"
 
     def components(self, period: str = UNTIMED) -> Components:
-        return self.energy | self.time_of_use.get(period, {})
+        own = self.time_of_use.get(period)
+        return self.energy | own if own else self.energy
 
     def usd_per_kwh(self, period: str = UNTIMED) -> Decimal:
         return sum(self.components(period).values(), ZERO)

@@ -1,6 +1,7 @@
 """How each report fits 80 columns. What does not fit a column goes in a remark under its row."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 from kwhbank.cli.output import Layout
 from kwhbank_projections.fields import Item
@@ -40,10 +41,22 @@ def _statement(item: Item) -> Iterator[str]:
         for period, flow in meter["time_of_use"].items():
             bank = item["time_of_use_banks_kwh"].get(period, "0.000")
             yield f"{whose}{period}: {_flow(flow)}, bank {bank}"
-        tiers = {(line["above_kwh"], line["period"]): line["kwh"] for line in meter["lines"]}
+        yield from (whose + detail for detail in _parts_and_tiers(meter))
+
+
+def _parts_and_tiers(meter: Item) -> Iterator[str]:
+    in_parts = len(meter["parts"]) > 1
+    for index, part in enumerate(meter["parts"] if in_parts else [None]):
+        lines = [line for line in meter["lines"] if not in_parts or line["part"] == index]
+        if part:
+            usd = sum((Decimal(line["usd"]) for line in lines), Decimal("0.00"))
+            season = f", season {part['season']}" if part["season"] else ""
+            days = f"{part['days']} day{'s' * (part['days'] > 1)} from {part['start']}"
+            yield f"{days} on {part['rate_schedule']}{season}: energy ${usd}"
+        tiers = {(line["above_kwh"], line["period"]): line["kwh"] for line in lines}
         for (above_kwh, period), kwh in tiers.items():
             if above_kwh:
-                yield f"{whose}tier above {above_kwh} kWh: billed {kwh} {period or ''}"
+                yield f"tier above {above_kwh} kWh: billed {kwh} {period or ''}"
 
 
 def _flow(flow: Item) -> str:

@@ -7,6 +7,7 @@ import pytest
 
 from kwhbank.explain import explain
 from tests.support.books import books, feed, report, settled, submissions
+from tests.support.command import Command
 from tests.support.figures import figures, held, statements, timed
 from tests.support.messages import about, opened, rate, read, retraction
 
@@ -69,6 +70,16 @@ def test_each_part_is_a_step_of_the_explanation_and_cites_its_rate():
     ]
     assert "406.25 kWh (500 kWh x 26 / 32 days)" in steps[1].text
     assert [[cited.id for cited in it.messages] for it in steps] == [[XCEL["id"]]] * 2
+
+
+def test_the_table_of_statements_has_a_line_for_each_part(tmp_path):
+    kwhbank = Command(str(tmp_path / "ledger.db"))
+    kwhbank.ingest(XCEL, opened(start="2017-05-25"), read(("2017-05-25", "2017-06-26"), 691))
+
+    table = kwhbank("statements", "A").stdout
+
+    assert "6 days from 2017-05-26 on R: energy $7.08" in table
+    assert "26 days from 2017-06-01 on R, season 06-01 to 10-01: energy $37.56" in table
 
 
 def test_without_proration_the_last_days_season_prices_the_whole_period():

@@ -23,11 +23,6 @@ def bill_meter(usage: Usage, billed: ByPeriod, net: ByPeriod | None) -> MeterBil
     energy = sum([line.cents for line in lines])
     offset = energy_cents(parts, usage.delivered) - energy if parts else 0
     demand, top_up, kept_parts, charges = _fixed(usage, energy) if parts else (0, 0, (), ())
-    timed = [
-        TimedFlow(period, wh, usage.received[period], billed[period], net[period] if net else None)
-        for period, wh in usage.delivered.items()
-        if period != UNTIMED
-    ]
     return MeterBill(
         usage.meter,
         usage.schedule,
@@ -44,9 +39,17 @@ def bill_meter(usage: Usage, billed: ByPeriod, net: ByPeriod | None) -> MeterBil
         usage.demand_kw.get(UNTIMED),
         usage.produced_wh,
         usage.estimated,
-        tuple(timed),
+        () if len(billed) == 1 and UNTIMED in billed else _timed_flows(usage, billed, net),
         kept_parts,
         charges,
+    )
+
+
+def _timed_flows(usage: Usage, billed: ByPeriod, net: ByPeriod | None) -> tuple[TimedFlow, ...]:
+    return tuple(
+        TimedFlow(period, wh, usage.received[period], billed[period], net[period] if net else None)
+        for period, wh in usage.delivered.items()
+        if period != UNTIMED
     )
 
 

@@ -50,7 +50,7 @@ def demand_price(record: Record, structure: str, period: int) -> Decimal:
     price = first_price(_energy(tier, f"{field}[0]", has_riders=True))
     name = "flatdemandunit" if structure == "flatdemandstructure" else "demandrateunit"
     for where, unit in ((name, record.get(name, "kW")), (field, tier.get("unit", "kW"))):
-        if price and str(unit).lower() != "kw":
+        if price and str(unit).strip().lower() != "kw":
             raise Refusal(f"{where} is in {quoted(str(unit))}; kwhbank prices demand in kW only")
     return price
 
@@ -88,7 +88,7 @@ def _step(tier: UrdbTier, field: str, prices_above: Energy) -> Tier:
 
 
 def _unit(tier: UrdbTier) -> str:
-    unit = str(tier.get("unit", "kWh"))
+    unit = str(tier.get("unit", "kWh")).strip()
     if unit.lower() not in THRESHOLDS:
         raise Refusal(f"energyratestructure has tiers in {quoted(unit)}, which cannot be priced")
     return unit.lower()

@@ -18,6 +18,10 @@ from kwhbank.importers.urdb.records import Record
 from kwhbank_domain.facts.rates import Energy, Hours, PeriodEnergy, Prorate, RatePublished, Season
 
 Fields = dict[str, Any]  # of a published rate, or of one of its seasons
+FIXED_CHARGES = {
+    "customer": ("fixedchargefirstmeter", "fixedchargeunits"),
+    "minimum": ("mincharge", "minchargeunits"),
+}
 ALWAYS = date(1900, 1, 1)
 
 
@@ -138,15 +142,16 @@ def _whole_year(record: Record) -> Charge:
         )
     fields = {
         "start": _day(record, "startdate") or ALWAYS,
-        **_fixed(record, "customer", "fixedchargefirstmeter", "fixedchargeunits"),
-        **_fixed(record, "minimum", "mincharge", "minchargeunits"),
+        **_fixed(record, "customer"),
+        **_fixed(record, "minimum"),
     }
     _day(record, "enddate")
     return Charge([fields] * 12)
 
 
-def _fixed(record: Record, kind: str, field: str, units: str) -> Fields:
+def _fixed(record: Record, kind: str) -> Fields:
     """Older records give a monthly amount under another name."""
+    field, units = FIXED_CHARGES[kind]
     older = "fixedmonthlycharge" if kind == "customer" else "minmonthlycharge"
     usd, monthly, unit = _amount(record, field), _amount(record, older), record.get(units)
     if not usd:
@@ -180,6 +185,9 @@ def _day(record: Record, field: str) -> date | None:
 def _notes(record: Record, rate: RatePublished) -> Iterator[str]:
     if "startdate" not in record:
         yield 'it has no startdate, so it prices every date; to limit it, add one like "2025-01-01"'
+    for amount, units in FIXED_CHARGES.values():
+        if units in record and amount not in record:
+            yield f"it has {units} but no {amount}; add that if the rate has such a charge"
     if end := _day(record, "enddate"):
         yield f"its enddate is {end}, but it stays in force until a later version is published"
     if prices.has_sell_rates(record):
