@@ -203,3 +203,14 @@ def test_an_allocation_that_the_rules_lose_fails_the_reconciliation(kwhbank, mon
     assert first_fault(kwhbank("verify", status=1)) == (
         "facility/F: it does not reconcile with its accounts, by 800.000 kWh"
     )
+
+
+def test_resettling_points_to_a_corrected_tariff_file_that_an_account_is_on(older):
+    kwhbank = older("dc-time-of-use-bills-zero-net")
+
+    told = kwhbank("resettle", "--preview").stderr
+
+    assert "`kwhbank tariffs add dc-903 --restate --preview`" in told
+    assert "co-40-2-124" not in told
+    [change] = kwhbank.rows("tariffs", "add", "dc-903", "--restate", "--preview")
+    assert (change["before_usd"], change["after_usd"]) == ("39.00", "0.00")

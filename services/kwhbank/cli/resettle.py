@@ -3,10 +3,10 @@
 import click
 
 from kwhbank.audit.verdict import counted
-from kwhbank.cli.options import Name, database_option, sender
+from kwhbank.cli.options import Name, database_option, note, sender
 from kwhbank.cli.preview import ledger_for, preview_options, show_preview
 from kwhbank.errors import Refused
-from kwhbank.ledger import resettling
+from kwhbank.ledger import Ledger, catalogue, resettling
 from kwhbank.ledger.preview import preview_refreshes
 from kwhbank.ledger.subjects import subject_named
 from kwhbank_domain.facts import kind_of
@@ -26,6 +26,7 @@ def resettle(account: str | None, preview: bool, form: str | None) -> None:
     subject = subject_named(ledger, account) if account else None
     if subject and kind_of(subject) not in resettling.KINDS:
         raise Refused(f"{subject} is not an account or a facility")
+    _note_newer_tariffs(ledger)
     if preview:
         show_preview(preview_refreshes(ledger, resettling.refreshes(ledger, subject)), form)
         return
@@ -37,3 +38,15 @@ def resettle(account: str | None, preview: bool, form: str | None) -> None:
     facilities = counted(differed["facility"], "facility", "facilities")
     click.echo(f"Resettled {accounts} and {facilities}.")
     click.echo("`kwhbank history` and `kwhbank explain` show each difference and its cause.")
+
+
+def _note_newer_tariffs(ledger: Ledger) -> None:
+    """A correction to a tariff file is not one to the rules, and the ledger keeps its own files."""
+    reference = ledger.reference()
+    with ledger.database.session() as session:
+        outdated = catalogue.outdated_in_use(session, reference)
+    for name in outdated:
+        note(
+            f"A newer file ships for {name}, which resettling does not take. "
+            f"`kwhbank tariffs add {name} --restate --preview` lists what it would change."
+        )

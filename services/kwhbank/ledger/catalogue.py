@@ -56,6 +56,14 @@ def versions(reference: Reference) -> Iterator[Item]:
             yield _item(each.tariff, each.version, start, newer and each is latest_first[0])
 
 
+def outdated_in_use(session: Session, reference: Reference) -> list[str]:
+    """The tariffs that some account is on, and for which a newer file ships."""
+    used = {name for (name,) in session.rows("SELECT DISTINCT tariff FROM accounts")}
+    return [
+        each["id"] for each in versions(reference) if each["newer_ships"] and each["id"] in used
+    ]
+
+
 def available(reference: Reference) -> Iterator[Item]:
     """The tariffs that ship. `version` is the ledger's, where it has the very same rules."""
     for name, tariff in sorted(tariff_files.shipped().items()):
