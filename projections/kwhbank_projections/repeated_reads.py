@@ -36,7 +36,7 @@ class SharedRead(Owned):
 
 METER_ROWS = Rows("meters", Meter, key=("meter",))
 SHARED_READ_ROWS = Rows(
-    "shared_reads", SharedRead, key=("owner", "key", "meter"), indexes=(("reading",),)
+    "shared_reads", SharedRead, key=("owner", "key", "source", "id"), indexes=(("reading",),)
 )
 
 
@@ -61,7 +61,9 @@ def _derive(session: Session, page: Page) -> None:
     ]
     before = SHARED_READ_ROWS.load(session, "owner IN ? AND key >= ?", restated, since)
     gone = [read for read in before if (read.owner, read.key) in touched]
-    SHARED_READ_ROWS.delete(session, [(read.owner, read.key, read.meter) for read in gone])
+    SHARED_READ_ROWS.delete(
+        session, [(read.owner, read.key, read.source, read.id) for read in gone]
+    )
     SHARED_READ_ROWS.upsert(session, fresh)
     _compare(session, gone, fresh)
 
@@ -124,9 +126,11 @@ def _compare(session: Session, gone: Sequence[SharedRead], fresh: Sequence[Share
 
 
 def _warnings(alike: Iterable[SharedRead]) -> Iterator[Raised]:
-    first, *others = reads = sorted(alike, key=lambda read: read.owner)
+    reads = sorted(alike, key=lambda read: (read.owner, read.source, read.id))
+    first = reads[0]
+    others = [read for read in reads if read.owner != first.owner]
     for read in reads if others else ():
-        other = others[0] if read is first else first
+        other = others[0] if read.owner == first.owner else first
         detail = (
             f"the same read of meter {read.meter}, with the same dates and kWh, stands on account "
             f"{other.owner} as {other.id} from {other.source}"
@@ -137,7 +141,8 @@ def _warnings(alike: Iterable[SharedRead]) -> Iterator[Raised]:
 
 
 def _warning_key(read: SharedRead) -> str:
-    return f"{read.key}/{read.meter}"
+    """An additional meter may have two reads in one statement."""
+    return f"{read.key}/{read.meter}/{read.source}/{read.id}"
 
 
 PROJECTION = Projection(tables=(METER_ROWS, SHARED_READ_ROWS), derive=_derive)

@@ -99,6 +99,23 @@ def test_each_of_two_full_reads_in_a_period_bears_its_own_customer_charge():
     check_ledger(ledger)
 
 
+def test_either_of_two_reads_in_a_period_is_noticed_on_another_account(ledger):
+    def with_barn(account, *kwh):
+        terms = {"start": "2025-01-01", "rate_schedule": "R", "requested_on": "2024-01-01"}
+        yield opened(account, meter=account)
+        yield about("meter.added", account, meter="BARN", **terms)
+        yield read(("2025-01-01", "2025-03-01"), 0, 0, account, account)
+        yield read("2025-01", kwh[0], 0, account, "BARN")
+        yield read("2025-02", kwh[1], 0, account, "BARN")
+
+    feed(ledger, rate(), *with_barn("A", 5, 7), *with_barn("B", 5, 8), *with_barn("C", 9, 9))
+
+    assert [(each["subject"], each["code"]) for each in report(ledger, "exceptions")] == [
+        ("account/A", "read_on_two_accounts"),
+        ("account/B", "read_on_two_accounts"),
+    ]
+
+
 @pytest.mark.parametrize(
     "late",
     [
