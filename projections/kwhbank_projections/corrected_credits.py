@@ -172,11 +172,17 @@ def _work_out(
         for row in _replaced(credit, None):
             current[row.facility][credit.key] = version = row.version()
             if sent_to := sent.get(subject_of(credit)):
-                posted = {each.time for each in earlier[row.facility] if each.end == version.end}
-                unposted = (e for e in sent_to.earlier_amounts(credit) if e[0] not in posted)
-                earlier[row.facility] += [_unposted(version, *each, history) for each in unposted]
+                amounts = sent_to.earlier_amounts(credit)
+                unposted = [_unposted(version, *each, history) for each in amounts]
+                earlier[row.facility] = _preferring(unposted, earlier[row.facility])
     for facility, versions in earlier.items():
         _add_rows(results, account, facility, versions, current[facility], history)
+
+
+def _preferring(sent: list[Version], posted: list[Version]) -> list[Version]:
+    """Where both have a version, the messages' is used: it is the same in any order of arrival."""
+    same = {(each.time, each.start, each.end) for each in sent}
+    return sent + [each for each in posted if (each.time, each.start, each.end) not in same]
 
 
 def _unposted(credit: Version, time: datetime, wh: int, history: History) -> Version:

@@ -95,7 +95,7 @@ def test_what_the_ledger_does_not_have_is_not_found(filled):
         dated = path + "?date=2025-01-01" if path.endswith("explain") else path
         assert cause in problem(filled.get(dated), 404)["detail"]
     assert "GET" in filled.delete("/v1/balances").headers["allow"]
-    assert problem(filled.get("/v1/messages"), 405)["code"] == "method_not_allowed"
+    assert problem(filled.get("/v1/pay-runs"), 405)["code"] == "method_not_allowed"
 
 
 def test_a_bad_parameter_is_named(filled):
