@@ -13,7 +13,7 @@ from kwhbank.ledger.movements import movements
 from kwhbank.ledger.queries import When
 from kwhbank.store.log import Commit
 from kwhbank_projections.reports import BALANCES
-from tests.support.books import feed
+from tests.support.books import feed, report
 from tests.support.figures import pick
 
 AMOUNTS = "bank_kwh credit_usd owed_usd"
@@ -84,3 +84,28 @@ def _net_owed(total):
 
 def _sum(figures):
     return None if None in figures else sum(map(Decimal, figures))
+
+
+def check_same_deadlines(*ledgers):
+    """Except where a bill or a payment had met an amount that was posted and then corrected."""
+    sql = """
+        SELECT owner, 'bill_credit' FROM replaced_credits
+        WHERE owner IN (SELECT owner FROM carried_credits)
+        UNION SELECT p.owner, 'payment' FROM payment_postings p
+        JOIN payment_postings later ON later.owner = p.owner AND later.key = p.key
+            AND later.position > p.position
+        WHERE p.cents > 0 AND p.owner IN (SELECT owner FROM remittances)
+    """
+    with_a_record = set()
+    for ledger in ledgers:
+        with ledger.database.session() as session:
+            with_a_record.update(session.rows(sql))
+    one, other = (
+        [
+            row
+            for row in report(each, "deadlines")
+            if (row["account"], row["kind"]) not in with_a_record
+        ]
+        for each in ledgers
+    )
+    assert one == other

@@ -10,6 +10,7 @@ import pytest
 from kwhbank.store import snapshots
 from kwhbank_domain import aggregate, snapshot_dates
 from kwhbank_domain.subjects import new_aggregate
+from tests.finance.support import check_same_deadlines
 from tests.support.books import books, feed, report, settled
 from tests.support.figures import MONEY_BANK, billed, publish
 from tests.support.statutes import with_tariffs
@@ -58,31 +59,6 @@ def jumbled(seed):
 
 def total(rows, field):
     return sum(Decimal(row[field] or 0) for row in rows)
-
-
-def check_same_deadlines(*ledgers):
-    """Except where a bill or a payment had met an amount that was posted and then corrected."""
-    sql = """
-        SELECT owner, 'bill_credit' FROM replaced_credits
-        WHERE owner IN (SELECT owner FROM carried_credits)
-        UNION SELECT p.owner, 'payment' FROM payment_postings p
-        JOIN payment_postings later ON later.owner = p.owner AND later.key = p.key
-            AND later.position > p.position
-        WHERE p.cents > 0 AND p.owner IN (SELECT owner FROM remittances)
-    """
-    with_a_record = set()
-    for ledger in ledgers:
-        with ledger.database.session() as session:
-            with_a_record.update(session.rows(sql))
-    one, other = (
-        [
-            row
-            for row in report(each, "deadlines")
-            if (row["account"], row["kind"]) not in with_a_record
-        ]
-        for each in ledgers
-    )
-    assert one == other != []
 
 
 def test_a_seed_gives_the_same_utility_every_time():

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import pytest
 
+from tests.finance.support import check_same_deadlines
 from tests.support.books import books, feed, report, settled
 from tests.support.figures import (
     added,
@@ -97,5 +98,5 @@ def test_tangled_messages_one_by_one_give_the_books_that_they_give_together(seed
         feed(singly, message)
 
     assert books(singly) == books(together)
-    assert report(singly, "deadlines") == report(together, "deadlines")
+    check_same_deadlines(singly, together)
     assert report(singly, "exceptions", code="parked") == []
