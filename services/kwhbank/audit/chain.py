@@ -1,15 +1,16 @@
-"""The log as bytes: positions, hash chains, and the digest that seals sign."""
+"""Check the log as bytes: its positions and hash chains. Work out the digests that seals sign."""
 
 from collections.abc import Collection, Iterator
 from hashlib import sha256
+from typing import NamedTuple
 
 from kwhbank.audit.verdict import Fault, Progress, Verdict, bad_event
 from kwhbank.store import codec
 from kwhbank_projections.sql import Row, Session
 
-_LINKED = """
+_WITH_PREVIOUS = """
     SELECT e.notification_id, e.originator_id, e.originator_version, e.topic, e.state, e.hash,
-        p.notification_id, p.hash
+        p.notification_id, p.hash, e.reach, e.identity
     FROM stored_events e LEFT JOIN stored_events p
         ON p.originator_id = e.originator_id AND p.originator_version = e.originator_version - 1
     ORDER BY e.notification_id
@@ -26,30 +27,55 @@ class Digest:
     def add(self, event_hash: bytes) -> None:
         self._sum.update(event_hash.hex().encode() + b"\n")
 
+    def secret(self) -> bytes:
+        """A key that takes every event's hash to work out. The digest does not give it."""
+        longer = self._sum.copy()
+        longer.update(b"salt\n")
+        return longer.digest()
+
     def __str__(self) -> str:
         return self._sum.hexdigest()
 
 
+class Digests(NamedTuple):
+    """Of the log up to a position."""
+
+    events: str
+    columns: str  # of `reach` and `identity`, which no event's hash covers
+    secret: bytes  # for the salts of the Merkle tree
+
+
 def check(
-    session: Session, verdict: Verdict, marks: Collection[int], progress: Progress
-) -> dict[int, str]:
-    """Check every link and count the events. Returns the digest at each of `marks` reached."""
-    digest, digests = Digest(), {}
+    session: Session, verdict: Verdict, positions: Collection[int], progress: Progress
+) -> dict[int, Digests]:
+    """Check every link and count the events. Returns the digests at each of the positions."""
+    digest, columns, found = Digest(), sha256(), {}
+    last_wanted = max(positions, default=0)
     [(head,)] = session.rows("SELECT max(notification_id) FROM stored_events")
-    for row in session.stream(_LINKED):
+    for row in session.stream(_WITH_PREVIOUS):
         position = row[0]
         if position > verdict.position + 1 and verdict.account is None:
             verdict.add(_gap(verdict.position + 1, position - 1))
         if detail := _broken_link(row):
             verdict.add(bad_event(position, row[1], row[2], detail))
-        else:
+        elif position <= last_wanted:
             digest.add(row[5])
-        if position in marks:
-            digests[position] = str(digest)
+            columns.update(f"{row[8]}\t{row[9] or ''}\n".encode())
+        if position in positions:
+            found[position] = Digests(str(digest), columns.hexdigest(), digest.secret())
         verdict.events, verdict.position = verdict.events + 1, position
         if verdict.events % 4000 == 0:
             progress(position / max(head, 1))
-    return digests
+    return found
+
+
+def digest_through(session: Session, position: int) -> Digest:
+    """From the stored hashes, which are not checked."""
+    digest = Digest()
+    sql = "SELECT hash FROM stored_events WHERE notification_id <= ? ORDER BY notification_id"
+    for (event_hash,) in session.stream(sql, position):
+        digest.add(event_hash if isinstance(event_hash, bytes) else b"")
+    return digest
 
 
 def repeated_messages(session: Session) -> Iterator[Fault]:
@@ -62,7 +88,7 @@ def repeated_messages(session: Session) -> Iterator[Fault]:
 
 
 def malformed(row: Row) -> bool:
-    """SQLite lets any column hold anything. A row starts with the six that an export carries."""
+    """Whether one of the six exported columns has the wrong type, which SQLite allows."""
     return tuple(map(type, row[:6])) != _TYPES
 
 
@@ -72,7 +98,7 @@ def _gap(first: int, last: int) -> Fault:
 
 
 def _broken_link(row: Row) -> str | None:
-    position, stream, version, topic, state, stored_hash, before, previous = row
+    position, stream, version, topic, state, stored_hash, before, previous, _, _ = row
     if malformed(row) or position < 1 or version < 1:
         return "it is not stored as the ledger writes events"
     if version == 1:

@@ -18,11 +18,25 @@ class Marked(Struct):
     kwhbank_export: int
 
 
+class Inclusion(Struct, forbid_unknown_fields=True):
+    """Shows that one leaf is in a seal's Merkle tree."""
+
+    salt: Hex
+    index: Count
+    path: Annotated[list[Hex], Meta(max_length=64)]
+
+
+class Proof(Struct, forbid_unknown_fields=True):
+    leaves: dict[str, Inclusion]  # for each stream in the file, and each directory
+    directories: dict[str, list[Hex]]
+
+
 class Header(Marked, forbid_unknown_fields=True, omit_defaults=True):
-    position: Count  # where the whole log ended
+    position: Count  # where the whole log ended, or the seal did
     account: str | None
     followers: dict[str, Count]
     offsets: dict[str, Count] = {}  # how far Kafka had been read
+    proof: Proof | None = None
 
 
 class Exported(Struct, forbid_unknown_fields=True, gc=False):

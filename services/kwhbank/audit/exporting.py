@@ -5,19 +5,15 @@ from collections.abc import Callable, Iterator
 
 import msgspec
 
-from kwhbank.audit import chain
+from kwhbank.audit import chain, proofs
 from kwhbank.audit.export_format import FORMAT, Exported, Header, Trailer
+from kwhbank.audit.seals import Seal
 from kwhbank.audit.verdict import Progress, quietly
 from kwhbank.errors import Refused
 from kwhbank.followers import PROPAGATION
 from kwhbank.ledger import Ledger
-from kwhbank.store import offsets, snapshots
-from kwhbank.store.log import Log
+from kwhbank.store import offsets
 from kwhbank.store.schema import PROJECTIONS
-from kwhbank_domain.events import Posted
-from kwhbank_domain.facts import kind_of, name_of
-from kwhbank_domain.outcomes import TariffVersion
-from kwhbank_domain.tariff.reference import Reference
 from kwhbank_projections.sql import Row, Session
 
 _SELECT = (
@@ -31,26 +27,25 @@ def export(
     write: Callable[[bytes], object],
     account: str | None = None,
     progress: Progress = quietly,
+    seal: Seal | None = None,
 ) -> int:
-    """Write the events as they are stored, right or wrong. Returns how many there were."""
+    """Write the events as they are stored, right or wrong. Returns how many there were.
+
+    With a seal, an account is written as of that seal, with a proof.
+    """
     with ledger.database.session() as session:
-        head, followers = ledger.log.head(session), followers_of(session)
-        rows: Iterator[Row]
+        head = ledger.log.head(session)
         if account is None:
-            followers.pop(PROJECTIONS, None)  # the read tables do not travel
-            rows = session.stream(_SELECT.format(""))
+            header, rows = _whole(session, head)
         else:
-            followers = {PROPAGATION: followers.get(PROPAGATION, 0)}
-            names = _needed(ledger.log, session, account)
-            rows = session.stream(_SELECT.format("WHERE originator_id IN ?"), names)
-        read = offsets.stored(session) if account is None else {}
-        write(_line(Header(FORMAT, head, account, followers, read)))
+            header, rows = _one_account(session, head, account, seal)
+        write(_line(header))
         count, digest = 0, chain.Digest()
         for count, row in enumerate(rows, start=1):
             write(_line(_exported(row)))
             digest.add(row[5])
             if count % 4000 == 0:
-                progress(row[0] / head)
+                progress(row[0] / header.position)
         write(_line(Trailer(count, str(digest))))
         return count
 
@@ -62,17 +57,33 @@ def followers_of(session: Session) -> dict[str, int]:
     return {name: position for name, position in rows if isinstance(position, int)}
 
 
-def _needed(log: Log, session: Session, account: str) -> list[str]:
-    """The account's stream, and those of each tariff, rate and price that it has ever used."""
-    subject = f"account/{account}"
-    if not (events := log.streams(session, [subject])[subject]):
+def _whole(session: Session, head: int) -> tuple[Header, Iterator[Row]]:
+    followers = followers_of(session)
+    followers.pop(PROJECTIONS, None)  # the read tables are not exported
+    header = Header(FORMAT, head, None, followers, offsets.stored(session))
+    return header, session.stream(_SELECT.format(""))
+
+
+def _one_account(
+    session: Session, head: int, account: str, seal: Seal | None
+) -> tuple[Header, Iterator[Row]]:
+    position = seal.position if seal else head
+    sql = "SELECT min(notification_id), max(notification_id) FROM stored_events"
+    [(first, last)] = session.rows(f"{sql} WHERE originator_id = ?", f"account/{account}")
+    if first is None:
         raise Refused(f"the ledger has no account {account}")
-    state, ever = snapshots.replay(subject, events), Reference()
-    tariffs = [name for name in state.uses(ever) if kind_of(name) == "tariff"]
-    for name, stream in log.streams(session, tariffs).items():
-        posted = (each.event.outcome for each in stream if isinstance(each.event, Posted))
-        ever.tariffs[name_of(name)] = [each for each in posted if isinstance(each, TariffVersion)]
-    return [subject, *state.uses(ever)]
+    if first > position:
+        raise Refused(f"account {account} began after the seal of position {position}")
+    propagated = min(followers_of(session).get(PROPAGATION, 0), position)
+    if last > position:
+        # The log does not say where propagation stood at the seal. The account's later events
+        # may be what a sealed rate or price led to, so the export claims nothing.
+        propagated = 0
+    needed = proofs.streams_needed(session, account, position)
+    proof = proofs.prove(session, seal, needed) if seal else None
+    header = Header(FORMAT, position, account, {PROPAGATION: propagated}, proof=proof)
+    where = "WHERE originator_id IN ? AND notification_id <= ?"
+    return header, session.stream(_SELECT.format(where), needed, position)
 
 
 def _exported(row: Row) -> Exported:
@@ -86,7 +97,7 @@ def _exported(row: Row) -> Exported:
 
 
 def _line(record: msgspec.Struct) -> bytes:
-    """Plain ASCII, which no shell's or editor's choice of encoding can spoil."""
+    """Plain ASCII, so that saving the file in another encoding does no harm."""
     line = msgspec.json.encode(record)
     if not line.isascii():
         line = json.dumps(msgspec.to_builtins(record), separators=(",", ":")).encode()

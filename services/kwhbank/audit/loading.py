@@ -93,7 +93,7 @@ def _rows(lines: Lines, name: str, export: Loaded) -> Iterator[Row]:
 
 
 def _row(event: Exported) -> Row:
-    """With the columns that follow from the content. If it is unreadable, a later check says so."""
+    """Add the columns that follow from the content. A later check names an unreadable event."""
     stream, state, reach, identity = event.stream, event.state.encode(), None, None
     logged = streams.decoded(event.position, stream, event.version, state)
     if not isinstance(logged, Fault):
@@ -105,7 +105,7 @@ def _row(event: Exported) -> Row:
 
 
 def _strangers(session: Session, subject: str, name: str) -> Iterator[Fault]:
-    """One account's export is excused some checks, so it must hold that account and no other."""
+    """One account's export gets fewer checks, so it must hold that account and no other."""
     if not session.rows("SELECT 1 FROM stored_events WHERE originator_id = ? LIMIT 1", subject):
         yield Fault(name, f"it has no events of {subject}")
     for (stream,) in session.stream("SELECT DISTINCT originator_id FROM stored_events"):

@@ -1,25 +1,25 @@
-"""The read tables, and the views that reports and billing see them through, follow the log."""
+"""Check that the read tables, and the views over them, are what the log gives."""
 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from kwhbank.audit.streams import Stream
 from kwhbank.audit.verdict import Fault, Verdict, shown
+from kwhbank.store import codec
 from kwhbank_projections.projector import project
 from kwhbank_projections.sql import Row, Session, Table
 from kwhbank_projections.tables import TABLES
 from kwhbank_projections.views import VIEWS
 
 
-def gather(work: Session, streams: list[Stream], projected: int, verdict: Verdict) -> None:
-    """Project afresh as far as the stored tables claim to have come: no further, and no less."""
-    events = (each for stream in streams for each in stream.events if each.position <= projected)
+def gather(work: Session, rows: list[Row], projected: int, verdict: Verdict) -> None:
+    """Project some whole streams again, up to the position that the stored tables have reached."""
+    events = (codec.decode(*row[:4]) for row in rows if row[0] <= projected)
     try:
         project(work, events)
     except (sqlite3.IntegrityError, OverflowError) as error:
-        place = f"streams {streams[0].name} to {streams[-1].name}"
+        place = f"streams {rows[0][1]} to {rows[-1][1]}"
         verdict.add(Fault(place, f"their events do not fit the read tables: {error}"))
 
 
@@ -44,7 +44,7 @@ def _key_first(table: Table) -> list[str]:
 
 @contextmanager
 def _or_unreadable(place: str, verdict: Verdict) -> Iterator[None]:
-    """SQLite raises the same class for a dropped view or column as for being out of reach."""
+    """Report a dropped view or column as a fault. Other errors of the same class pass on."""
     try:
         yield
     except sqlite3.OperationalError as error:
@@ -75,7 +75,7 @@ def _paired(
 def _precedes(due: Row, stored: Row) -> bool:
     try:
         return due < stored
-    except TypeError:  # SQLite lets a key hold anything; such a row is a stray
+    except TypeError:  # SQLite allows a key of the wrong type, and no event gives such a row
         return False
 
 

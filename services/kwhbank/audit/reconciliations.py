@@ -1,4 +1,4 @@
-"""Each kWh that a facility shared out is credited, waiting or lapsed on one of its accounts."""
+"""Check that each kWh a facility shared out is credited, waiting or lapsed on an account."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -29,6 +29,11 @@ class Reconciliations:
                 self._unsettled.update(fact.facility for fact in _delivered(state))
             else:
                 self._gather_account(state)
+
+    def add(self, other: "Reconciliations") -> None:
+        self._difference_wh.update(other._difference_wh)
+        self._replaced_wh.update(other._replaced_wh)
+        self._unsettled |= other._unsettled
 
     def check(self, verdict: Verdict) -> None:
         """Call this only if every allocation that was sent has arrived."""

@@ -21,7 +21,7 @@ PAGE = 2000
 
 
 def restore(
-    ledger: Ledger, file: BufferedIOBase, name: str, progress: Progress = quietly
+    ledger: Ledger, file: BufferedIOBase, name: str, progress: Progress = quietly, cores: int = 1
 ) -> Verdict:
     """Verify the file, then store it in one transaction: the ledger is whole, or still empty."""
     with ledger.database.session() as session:
@@ -29,7 +29,7 @@ def restore(
     with loading.loaded(file, name) as export:
         if export.header.account is not None:
             raise Refused(f"{name} holds one account: only a whole ledger's export can be restored")
-        verdict = verify_loaded(export, (), lambda done: progress(done / 2))
+        verdict = verify_loaded(export, (), lambda done: progress(done / 2), cores)
         if verdict.faults:
             raise Refused(f"{name} does not verify, so nothing was restored: {verdict.faults[0]}")
         with ledger.database.session(write=True) as session:

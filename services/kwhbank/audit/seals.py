@@ -1,4 +1,8 @@
-"""A seal: the log's digest up to a position, signed with Ed25519, to be kept elsewhere."""
+"""A seal: digests of the log up to a position, signed with Ed25519, to be kept elsewhere.
+
+It has two signatures. The first is all that a seal of release 1 has, and tools that check it go on
+working. The second also covers the Merkle root and the digest of the columns.
+"""
 
 from datetime import UTC, datetime
 from io import BytesIO
@@ -12,7 +16,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from kwhbank import text
-from kwhbank.audit import chain
+from kwhbank.audit import chain, heads
 from kwhbank.audit.export_format import Count, Hex
 from kwhbank.audit.verdict import Progress, Verdict, quietly, shown
 from kwhbank.contracts.cloud_events import printable
@@ -22,26 +26,38 @@ from kwhbank.ledger import Ledger
 FORMAT = 1
 MAX_BYTES = 64 * 1024  # of a seal or a key
 
+Signature = Annotated[str, Meta(pattern=r"\A[0-9a-fA-F]{128}\Z")]
+
 
 class Marked(Struct, frozen=True):
     kwhbank_seal: int
 
 
-class Seal(Marked, frozen=True, forbid_unknown_fields=True):
+class Seal(Marked, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     position: Count
     digest: Hex
     sealed_at: Annotated[datetime, Meta(tz=True)]  # by the signer's clock
     public_key: Hex  # says which key to ask for, and is never trusted
-    signature: Annotated[str, Meta(pattern=r"\A[0-9a-fA-F]{128}\Z")]
+    signature: Signature
+    leaves: Count | None = None  # of the Merkle tree
+    root: Hex | None = None
+    columns: Hex | None = None
+    root_signature: Signature | None = None
+
+    def __post_init__(self) -> None:
+        if (self.leaves, self.root, self.columns, self.root_signature).count(None) not in (0, 4):
+            raise ValueError("it must have all of leaves, root, columns and root_signature")
 
     @property
     def time(self) -> str:
-        """As it is signed, however a tool has since spelt it."""
+        """The time in the form that is signed, even if a tool has since rewritten it."""
         return self.sealed_at.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
     def signed_text(self) -> bytes:
-        lines = f"kwhbank seal {self.kwhbank_seal}", self.position, self.digest, self.time
-        return "".join(f"{line}\n" for line in lines).encode()
+        return _lines(f"kwhbank seal {self.kwhbank_seal}", self.position, self.digest, self.time)
+
+    def root_signed_text(self) -> bytes:
+        return self.signed_text() + _lines(self.leaves, self.root, self.columns)
 
     def file_content(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
@@ -60,16 +76,51 @@ def seal(
         if not 0 < position <= head:
             end = f"ends at position {head}" if head else "is empty"
             raise Refused(f"there is nothing to seal there: the log {end}")
-        digests = chain.check(session, verdict, {position}, progress)
-    if verdict.faults:
-        raise Refused(f"the log is damaged, so it was not sealed: {verdict.faults[0]}")
-    now, public_key = datetime.now(UTC).replace(microsecond=0), key.public_key()
-    draft = Seal(FORMAT, position, digests[position], now, public_key.public_bytes_raw().hex(), "")
-    return replace(draft, signature=key.sign(draft.signed_text()).hex())
+        found = chain.check(session, verdict, {position}, progress)
+        if verdict.faults:
+            raise Refused(f"the log is damaged, so it was not sealed: {verdict.faults[0]}")
+        digests = found[position]
+        tree, _ = heads.tree(session, position, digests.secret)
+    unsigned = Seal(
+        FORMAT,
+        position,
+        digests.events,
+        sealed_at=datetime.now(UTC).replace(microsecond=0),
+        public_key=key.public_key().public_bytes_raw().hex(),
+        signature="",
+        leaves=tree.size,
+        root=tree.root.hex(),
+        columns=digests.columns,
+        root_signature="",
+    )
+    return replace(
+        unsigned,
+        signature=key.sign(unsigned.signed_text()).hex(),
+        root_signature=key.sign(unsigned.root_signed_text()).hex(),
+    )
 
 
-def read_seal(path: Path, trusted: Ed25519PublicKey) -> Seal:
-    """The seal in a file, if the trusted key signed it."""
+def read_seal(path: Path, trusted: Ed25519PublicKey | None) -> Seal:
+    """The seal in a file, if the trusted key signed it.
+
+    With no key, the seal need only fit the key that it names. That finds damage, but not forgery.
+    """
+    found = _parsed(path)
+    key = trusted or Ed25519PublicKey.from_public_bytes(bytes.fromhex(found.public_key))
+    try:
+        key.verify(bytes.fromhex(found.signature), found.signed_text())
+        if found.root_signature is not None:
+            key.verify(bytes.fromhex(found.root_signature), found.root_signed_text())
+    except (InvalidSignature, OverflowError):
+        if found.public_key.lower() == key.public_bytes_raw().hex():
+            raise Refused(f"{path} has been altered: its signature does not match") from None
+        raise Refused(
+            f"{path} was not signed with the key given: it names the key {found.public_key}"
+        ) from None
+    return found
+
+
+def _parsed(path: Path) -> Seal:
     content = small_file(path, "a seal")
     try:
         if (version := msgspec.json.decode(content, type=Marked).kwhbank_seal) != FORMAT:
@@ -77,18 +128,14 @@ def read_seal(path: Path, trusted: Ed25519PublicKey) -> Seal:
                 f"{path} has seal format {shown(version)}, and this kwhbank reads up to {FORMAT}: "
                 "upgrade kwhbank to read it"
             )
-        found = msgspec.json.decode(content, type=Seal)
-        trusted.verify(bytes.fromhex(found.signature), found.signed_text())
+        return msgspec.json.decode(content, type=Seal)
     except (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError) as error:
         cause = printable(shown(error)).replace("`$.", "`")
         raise Refused(f"{path} is not a seal: {cause}") from None
-    except InvalidSignature:
-        if found.public_key.lower() == trusted.public_bytes_raw().hex():
-            raise Refused(f"{path} has been altered: its signature does not match") from None
-        raise Refused(
-            f"{path} was not signed with the key given: it names the key {found.public_key}"
-        ) from None
-    return found
+
+
+def _lines(*values: object) -> bytes:
+    return "".join(f"{each}\n" for each in values).encode()
 
 
 def small_file(path: Path, what: str) -> bytes:

@@ -1,19 +1,19 @@
 """Settle each subject again from nothing, and compare that with what the log has posted."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
+from enum import StrEnum
 from typing import Any
 
 from msgspec import to_builtins
 
 from kwhbank.audit import older_rules
 from kwhbank.audit.streams import Stream, fault_at
-from kwhbank.audit.verdict import Fault, Tally, Verdict, shown
+from kwhbank.audit.verdict import Fault, shown
 from kwhbank.store import snapshots
 from kwhbank_domain import aggregate
 from kwhbank_domain.aggregate import PARKED, Aggregate
 from kwhbank_domain.events import Posting
-from kwhbank_domain.facts import kind_of
 from kwhbank_domain.outcomes import Outcome
 from kwhbank_domain.subjects import new_aggregate
 from kwhbank_domain.tariff.reference import Reference, affects_from, reference_from
@@ -28,96 +28,85 @@ def reference_at(shared: Iterable[Stream], position: int) -> Reference:
     return reference_from((state.subject, each) for state in states for each in state.outcomes())
 
 
-class Settler:
-    """Every subject is settled again, wherever propagation says that it is.
+class Books(StrEnum):
+    """How a subject's books stand, where they have no fault."""
 
-    Its position only decides whether a difference is a fault, or work still to come.
+    AS_DUE = "as the facts give"
+    BEHIND = (
+        "the books differ from what the facts give. A tariff, rate or price recorded after "
+        "position {propagated}, where propagation stands, may be why"
+    )
+    OUTDATED = (
+        "posted under older rules, which have since been corrected. `kwhbank resettle --preview` "
+        "lists the differences, and `kwhbank resettle` posts them"
+    )
+    PARKED = "parked, so the books do not follow the latest facts"
+
+
+class Settler:
+    """Settles subjects on the latest tariffs, rates and prices, even if propagation lags.
+
+    Propagation's position only decides whether a difference is a fault or work still to come.
     """
 
-    def __init__(self, verdict: Verdict, shared: list[Stream], propagated: int) -> None:
-        self.reference = reference_at(shared, verdict.position)
-        self._verdict, self._propagated = verdict, propagated
-        self._behind, self._parked, self._outdated = Tally(), Tally(), Tally()
-        self._pending = {
-            stream.name: [
-                (each.position, snapshot_date)
-                for each in stream.events
-                if each.position > propagated
-                and isinstance(each.event, Posting)
-                and (snapshot_date := affects_from(each.event.outcome))
-            ]
-            for stream in shared
-        }
+    def __init__(self, shared: list[Stream], position: int, propagated: int) -> None:
+        self.reference, self._shared = reference_at(shared, position), shared
+        self._pending = self.changes_after(propagated)
 
-    def check(self, stream: Stream) -> None:
-        if (state := stream.state) is None:
-            return
+    def changes_after(self, position: int) -> dict[str, list[tuple[int, date]]]:
+        """By tariff, rate or price: each later change's position, and the date it restates from."""
+        changes: dict[str, list[tuple[int, date]]] = {}
+        for each in (each for stream in self._shared for each in stream.events):
+            is_later = each.position > position
+            if is_later and isinstance(each.event, Posting):
+                day = affects_from(each.event.outcome)
+                if day is not None:
+                    changes.setdefault(each.stream, []).append((each.position, day))
+        return changes
+
+    def check(self, stream: Stream, state: Aggregate) -> Books | Fault:
         posted = {outcome.key: outcome for outcome in state.outcomes()}
         if PARKED in posted:
-            self._parked.add(stream.name)
-            return
+            return Books.PARKED
         try:
             outcomes = aggregate.derive_outcomes(
                 new_aggregate(stream.name), state.messages, self.reference
             )
             due = {outcome.key: outcome for outcome in outcomes}
-            differing = [] if due == posted else _differing(posted, due)
+            if due == posted:
+                return Books.AS_DUE
+            differing = _differing(posted, due)
         except Exception as error:  # one subject's fault must not hide the others'
-            self._failed(stream, state, error)
-            return
-        snapshot_date = self._pending_floor(stream, state) if differing else None
-        wrong = [each.key for each in differing if not _may_change(each, snapshot_date)]
-        if wrong and older_rules.may_explain(wrong, state, stream.events, self.reference):
-            self._outdated.add(stream.name)
-        elif wrong:
-            self._verdict.add(_earliest(stream, wrong, posted, due))
-        elif differing:
-            self._behind.add(stream.name)
-        elif kind_of(stream.name) == "account":
-            self._verdict.accounts += 1
-        elif kind_of(stream.name) == "facility":
-            self._verdict.facilities += 1
-
-    def unchecked(self) -> Iterator[str]:
-        if self._behind.count:
-            yield (
-                f"{self._behind}: the books differ from what the facts give. A tariff, rate or "
-                f"price recorded after position {self._propagated}, where propagation stands, "
-                "may be why"
-            )
-        if self._outdated.count:
-            yield (
-                f"{self._outdated}: posted under older rules, which have since been corrected. "
-                "`kwhbank resettle --preview` lists the differences, and `kwhbank resettle` posts "
-                "them"
-            )
-        if self._parked.count:
-            yield f"{self._parked}: parked, so the books do not follow the latest facts"
-
-    def _failed(self, stream: Stream, state: Aggregate, error: Exception) -> None:
-        if self._pending_floor(stream, state):
-            self._behind.add(stream.name)
-        else:
+            if self._pending_from(stream, state):
+                return Books.BEHIND
             detail = f"its subject cannot be settled again: {shown(repr(error))}"
-            self._verdict.add(fault_at(stream.events[-1], detail))
+            return fault_at(stream.events[-1], detail)
+        pending_from = self._pending_from(stream, state)
+        wrong = [each.key for each in differing if not _may_change(each, pending_from)]
+        if not wrong:
+            return Books.BEHIND
+        if older_rules.may_explain(wrong, state, stream.events, self.reference):
+            return Books.OUTDATED
+        return _earliest(stream, wrong, posted, due)
 
-    def _pending_floor(self, stream: Stream, state: Aggregate) -> date | None:
-        """From when changes yet to be propagated could restate a subject that began before them."""
+    def _pending_from(self, stream: Stream, state: Aggregate) -> date | None:
+        """The first date that a change yet to be propagated could restate, if there is one.
+
+        A subject that began after a change was settled with it from the start.
+        """
         began = stream.events[0].position
         used = state.uses(self.reference)
         changes = (change for name in used for change in self._pending.get(name, ()))
-        return min(
-            (snapshot_date for position, snapshot_date in changes if position > began), default=None
-        )
+        return min((day for position, day in changes if position > began), default=None)
 
 
 def _differing(posted: dict[str, Outcome], due: dict[str, Outcome]) -> list[Outcome]:
     return [each for key, each in (posted | due).items() if posted.get(key) != due.get(key)]
 
 
-def _may_change(outcome: Outcome, snapshot_date: date | None) -> bool:
-    return snapshot_date is not None and (
-        snapshot_date == date.min or outcome.relevant_until > snapshot_date
+def _may_change(outcome: Outcome, pending_from: date | None) -> bool:
+    return pending_from is not None and (
+        pending_from == date.min or outcome.relevant_until > pending_from
     )
 
 

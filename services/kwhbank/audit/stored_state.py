@@ -1,4 +1,4 @@
-"""The snapshots, from which the next message will be settled, say what the log says."""
+"""Check that the snapshots, from which the next messages are settled, are what the log gives."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -17,16 +17,21 @@ from kwhbank_projections.sql import Session
 
 
 class Snapshots:
-    def __init__(self, session: Session, shared: list[Stream], reference: Reference) -> None:
-        self._session, self._reference = session, reference
+    def __init__(self, shared: list[Stream], reference: Reference) -> None:
+        self._reference = reference
         self._tariffs = [stream for stream in shared if kind_of(stream.name) == "tariff"]
 
-    def faults(self, streams: list[Stream]) -> Iterator[Fault]:
+    def faults(self, session: Session, streams: list[Stream]) -> Iterator[Fault]:
+        for name, detail in self.problems(session, streams).items():
+            yield Fault(f"snapshot of {name}", detail)
+
+    def problems(self, session: Session, streams: list[Stream]) -> dict[str, str]:
+        """What is wrong with each stream's snapshot, for those where something is."""
         names = [stream.name for stream in streams if stream.state]
         uses: dict[str, str] = dict(
-            self._session.rows("SELECT stream, uses FROM snapshots WHERE stream IN ?", names)
+            session.rows("SELECT stream, uses FROM snapshots WHERE stream IN ?", names)
         )
-        stored = self._load(names)
+        stored, found = readable(session, names), {}
         for stream in streams:
             if (state := stream.state) is None:
                 continue
@@ -42,23 +47,8 @@ class Snapshots:
                 detail = "it does not list the tariffs, rates and prices that its subject uses"
             else:
                 continue
-            yield Fault(f"snapshot of {stream.name}", detail)
-
-    def strays(self) -> Iterator[Fault]:
-        sql = (
-            "SELECT stream FROM snapshots s WHERE stream LIKE ? OR NOT EXISTS "
-            "(SELECT 1 FROM stored_events e WHERE e.originator_id = s.stream)"
-        )
-        for (name,) in self._session.stream(sql, f"{REJECTED}/%"):
-            yield Fault(f"snapshot of {name}", "the log has no such subject")
-
-    def _load(self, names: list[str]) -> dict[str, Snapshot]:
-        """Those that can be read."""
-        try:
-            return snapshots.load(self._session, names)
-        except (Refused, TypeError, ValueError):
-            singly = (self._load([name]) for name in names if len(names) > 1)
-            return {name: each for found in singly for name, each in found.items()}
+            found[stream.name] = detail
+        return found
 
     def _may_use(self, uses: str, state: Aggregate, since: int) -> bool:
         """A new version of a tariff rewrites a snapshot only if it changes the subject's books."""
@@ -72,6 +62,24 @@ class Snapshots:
         """The tariffs as they stood before each event that may have changed them."""
         positions = (each.position for stream in self._tariffs for each in stream.events)
         return [(until, reference_at(self._tariffs, until - 1)) for until in positions]
+
+
+def strays(session: Session) -> Iterator[Fault]:
+    sql = (
+        "SELECT stream FROM snapshots s WHERE stream LIKE ? OR NOT EXISTS "
+        "(SELECT 1 FROM stored_events e WHERE e.originator_id = s.stream)"
+    )
+    for (name,) in session.stream(sql, f"{REJECTED}/%"):
+        yield Fault(f"snapshot of {name}", "the log has no such subject")
+
+
+def readable(session: Session, names: list[str]) -> dict[str, Snapshot]:
+    """The snapshots of these subjects, without any that cannot be read."""
+    try:
+        return snapshots.load(session, names)
+    except (Refused, TypeError, ValueError):
+        singly = (readable(session, [name]) for name in names if len(names) > 1)
+        return {name: each for found in singly for name, each in found.items()}
 
 
 def _listed(state: Aggregate, reference: Reference) -> str:

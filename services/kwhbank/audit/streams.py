@@ -1,6 +1,6 @@
-"""One stream at a time: each event is what its columns say, and each posting follows the last."""
+"""Check one stream: each event fits its columns, and each posting follows from the one before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import groupby, pairwise
@@ -9,16 +9,15 @@ from operator import itemgetter
 from msgspec.structs import astuple, replace
 
 from kwhbank.audit import older_rules
-from kwhbank.audit.verdict import Fault, Verdict, bad_event, shown
+from kwhbank.audit.verdict import Fault, bad_event, shown
 from kwhbank.errors import Refused
 from kwhbank.store import codec, snapshots
 from kwhbank.store.codec import Logged
 from kwhbank_domain import facts as f
-from kwhbank_domain.aggregate import Aggregate
+from kwhbank_domain.aggregate import Aggregate, differs_only_in_running_totals
 from kwhbank_domain.events import Posted, Posting, Recorded, Rejected, Withdrawn, relevant_until
 from kwhbank_domain.journal import difference
 from kwhbank_domain.messages.validation import Invalid, validate
-from kwhbank_domain.outcomes import Outcome, Statement
 from kwhbank_projections.sql import Row, Session
 
 REJECTED = "rejected"  # the kind of stream that holds one rejection
@@ -26,7 +25,7 @@ MOST_DIGITS = 100  # either side of the point: arithmetic on more would take too
 
 _SELECT = (
     "SELECT notification_id, originator_id, originator_version, state, topic, reach, identity, "
-    "hash FROM stored_events {} ORDER BY originator_id, originator_version"
+    "hash FROM stored_events WHERE {} ORDER BY originator_id, originator_version"
 )
 
 
@@ -42,15 +41,17 @@ def fault_at(logged: Logged, detail: str) -> Fault:
     return bad_event(logged.position, logged.stream, logged.version, detail)
 
 
-def sound(session: Session, verdict: Verdict, kind: str | None = None) -> Iterator[Stream]:
-    """The streams of one kind, or all. One with a fault goes to the verdict instead."""
-    where = "WHERE originator_id > ? AND originator_id < ?" if kind else ""
-    bounds = (f"{kind}/", f"{kind}0") if kind else ()
-    for name, group in groupby(session.stream(_SELECT.format(where), *bounds), itemgetter(1)):
-        if isinstance(found := _read(name, group), Fault):
-            verdict.add(found)
-        else:
-            yield found
+def rows(session: Session, condition: str = "TRUE", *params: object) -> Iterator[Row]:
+    """The stored events that meet a condition, stream by stream."""
+    return session.stream(_SELECT.format(condition), *params)
+
+
+def rows_of_kind(session: Session, kind: str) -> Iterator[Row]:
+    return rows(session, "originator_id > ? AND originator_id < ?", f"{kind}/", f"{kind}0")
+
+
+def read_all(stored: Iterable[Row]) -> Iterator[Stream | Fault]:
+    return (read(name, list(group)) for name, group in groupby(stored, itemgetter(1)))
 
 
 def decoded(position: int, stream: str, version: int, state: bytes) -> Logged | Fault:
@@ -61,23 +62,30 @@ def decoded(position: int, stream: str, version: int, state: bytes) -> Logged | 
         return bad_event(position, stream, version, f"it cannot be read: {cause}")
 
 
-def _read(name: str, rows: Iterator[Row]) -> Stream | Fault:
+def read(name: str, stored: Sequence[Row], trusted: Sequence[Logged] = ()) -> Stream | Fault:
+    """A stream, or its first fault.
+
+    To check only its end, give the earlier events that are still relevant as `trusted`.
+    """
     events: list[Logged] = []
-    latest: dict[str, Posting] = {}
-    for row in rows:
+    postings = (each.event for each in trusted if isinstance(each.event, Posting))
+    latest = {posting.outcome.key: posting for posting in postings}
+    for version, row in enumerate(stored, stored[0][2] if trusted else 1):
         if isinstance(logged := decoded(*row[:4]), Fault):
             return logged
         try:
-            detail = _misplaced(logged, len(events) + 1) or _bad_content(logged, latest)
+            detail = _misplaced(logged, version) or _bad_content(logged, latest)
             detail = detail or _bad_columns(logged, row[4:7])
         except ArithmeticError:
             detail = "a date or an amount in it is out of range"
         if detail:
             return fault_at(logged, detail)
         events.append(logged)
-    if found := _cut_short(events) or older_rules.out_of_order(events):
+    if found := _cut_short(events) or older_rules.out_of_order([*trusted, *events]):
         return fault_at(*found)
-    state = None if f.kind_of(name) == REJECTED else snapshots.replay(name, events)
+    if f.kind_of(name) == REJECTED:
+        return Stream(name, events, row[7], None)
+    state = replace(snapshots.replay(name, [*trusted, *events]), version=events[-1].version)
     return Stream(name, events, row[7], state)
 
 
@@ -129,7 +137,7 @@ def _bad_content(logged: Logged, latest: dict[str, Posting]) -> str | None:
 
 
 def _bad_message(message: f.Message) -> str | None:
-    """Deliveries are worked out, and so may be finer or larger than what a sender may say."""
+    """The ledger works out forwarded amounts itself, so a sender's limits do not apply."""
     if isinstance(message.data, f.AllocationDelivered | f.BankTransferred):
         figures = (each for each in astuple(message.data) if isinstance(each, Decimal))
         if all(each.is_finite() and abs(each.adjusted()) < MOST_DIGITS for each in figures):
@@ -151,18 +159,10 @@ def _bad_posting(posting: Posting, before: Posting | None) -> str | None:
         return f"its revision is {posting.revision}, but should be {revision}"
     if isinstance(posting, Withdrawn) and posting.outcome != old:
         return "it withdraws something other than what was posted"
-    if carried and not _same_figures(old, new):
+    if carried and not differs_only_in_running_totals(old, new):
         return "it changes figures without a new revision"
     if not posting.entry.balanced:
         return "its journal entry does not balance"
     if posting.entry != difference(old, new):
         return "its journal entry is not the difference from the revision before"
     return None
-
-
-def _same_figures(old: Outcome | None, new: Outcome | None) -> bool:
-    if not (isinstance(old, Statement) and isinstance(new, Statement)):
-        return False
-    running_totals = "surplus_wh", "forfeited_wh", "last_delivered_wh"
-    books = replace(old.books, **{name: getattr(new.books, name) for name in running_totals})
-    return replace(old, books=books) == new

@@ -1,7 +1,7 @@
 """What a verification found, and what it could not check."""
 
 from bisect import insort
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from math import inf
 
@@ -14,7 +14,7 @@ Progress = Callable[[float], None]  # is told the share of the work that is done
 
 
 def quietly(_: float) -> None:
-    """Progress that nobody watches."""
+    """Report no progress."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,8 @@ class Verdict:
     faults: list[Fault] = field(default_factory=list)  # the earliest, in order
     fault_count: int = 0
     unchecked: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)  # in order, but worth an auditor's look
+    remarks: list[str] = field(default_factory=list)  # no fault, but worth an auditor's look
+    trusted: list[str] = field(default_factory=list)  # what `since` took on trust
 
     @property
     def passed(self) -> bool:
@@ -49,6 +50,10 @@ class Verdict:
         self.fault_count += 1
         insort(self.faults, fault, key=lambda each: each.position)
         del self.faults[FAULTS_KEPT:]
+
+    def add_all(self, faults: Iterable[Fault]) -> None:
+        for fault in faults:
+            self.add(fault)
 
 
 @dataclass

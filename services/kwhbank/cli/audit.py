@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from kwhbank.ledger import Ledger
 
 STEPS = 1000
-_EXPORT = click.Path(exists=True, dir_okay=False, allow_dash=True)
+EXPORT_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True)
+_SEAL = click.Path(exists=True, dir_okay=False, path_type=Path)
 _output_option = click.option(
     "--output",
     "-o",
@@ -30,40 +31,62 @@ _output_option = click.option(
 
 
 @click.command()
-@click.argument("file", required=False, type=_EXPORT)
+@click.argument("file", required=False, type=EXPORT_FILE)
 @click.option(
     "--seal",
     "seal_files",
     multiple=True,
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="Also check the log against this seal. May be repeated.",
+    type=_SEAL,
+    help="Also check the log, or an export's proof, against this seal. May be repeated.",
+)
+@click.option(
+    "--since",
+    "since_file",
+    metavar="SEAL",
+    type=_SEAL,
+    help="Hash the whole log, but settle again only what has changed since this seal.",
 )
 @click.option("--public-key", metavar="FILE|HEX", help="The key that you trust to sign seals.")
 @click.option("--strict", is_flag=True, help="Also fail if anything could not be checked.")
+@click.option(
+    "--cores", type=click.IntRange(min=1), help="Use at most this many. [default: all of them]"
+)
 @database_option
 def verify(
-    file: str | None, seal_files: tuple[Path, ...], public_key: str | None, strict: bool
+    file: str | None,
+    seal_files: tuple[Path, ...],
+    since_file: Path | None,
+    public_key: str | None,
+    strict: bool,
+    cores: int | None,
 ) -> None:
     """Prove the ledger, or an export, from its facts.
 
     Checks the hash chains and the journal, settles every account again, and compares the
     reports. It changes nothing. With FILE (- for standard input) it needs no database.
     """
-    from kwhbank import audit
+    from kwhbank import audit, workers
     from kwhbank.audit import keys, seals
 
-    if bool(seal_files) != bool(public_key):
+    if bool(seal_files or since_file) != bool(public_key):
         raise click.UsageError(
-            "--seal and --public-key go together: anyone can make a seal with a key of their own"
+            f"{'--since' if since_file else '--seal'} and --public-key go together: anyone can "
+            "make a seal with a key of their own"
         )
-    trusted = [seals.read_seal(each, keys.public_key(public_key or "")) for each in seal_files]
+    if since_file and file:
+        raise click.UsageError("--since is for a ledger: check an export with --seal")
+    key = keys.public_key(public_key) if public_key else None
+    trusted = [seals.read_seal(each, key) for each in seal_files]
+    since = seals.read_seal(since_file, key) if since_file else None
+    cores = cores or workers.cores()
     with _bar("Verifying") as report:
         if file is None:
-            verdict = audit.verify(_existing_ledger(), trusted, report)
+            verdict = audit.verify(_existing_ledger(), trusted, report, since=since, cores=cores)
         else:
-            with _reading(file) as stream:
-                verdict = audit.verify_export(stream, _title(file), trusted, report)
-    for line in _failure(verdict) if verdict.faults else _success(verdict, trusted):
+            with reading(file) as stream:
+                verdict = audit.verify_export(stream, title_of(file), trusted, report, cores=cores)
+    matched = [*trusted, since] if since else trusted
+    for line in _failure(verdict) if verdict.faults else _success(verdict, matched):
         click.echo(line)
     if verdict.faults or (strict and verdict.unchecked):
         click.get_current_context().exit(1)
@@ -85,7 +108,8 @@ def verify(
 def seal(key_file: Path, new_key: bool, position: int | None, output: Path | None) -> None:
     """Sign a digest of the log, to be kept elsewhere.
 
-    Whoever holds the seal can later tell whether any event up to its position has changed.
+    Whoever holds the seal can later tell whether any event up to its position has changed,
+    and whether one account's export is complete.
     """
     from kwhbank import audit
     from kwhbank.audit import keys
@@ -103,23 +127,37 @@ def seal(key_file: Path, new_key: bool, position: int | None, output: Path | Non
 
 @click.command()
 @click.argument("account", required=False, type=Name())
+@click.option(
+    "--seal",
+    "seal_file",
+    type=_SEAL,
+    help="Write the account as of this seal, with a proof that no event is missing.",
+)
 @_output_option
 @database_option
-def export(account: str | None, output: Path | None) -> None:
+def export(account: str | None, seal_file: Path | None, output: Path | None) -> None:
     """Write one account's events, or the whole ledger's.
 
     An account comes with the tariffs, rates and prices that it uses, and no other customer's data.
     """
     from kwhbank import audit
+    from kwhbank.audit import seals
 
-    ledger = _existing_ledger()
-    with _writing(output) as write, _bar("Exporting") as report:
-        count = audit.export(ledger, write, account, report)
-    note(f"Exported {count:,} events.")
+    if seal_file and account is None:
+        raise click.UsageError(
+            "--seal needs an ACCOUNT: an export of the whole ledger can be checked against any "
+            "seal as it is"
+        )
+    sealed = seals.read_seal(seal_file, None) if seal_file else None
+    ledger, needed = _existing_ledger(), [seal_file] if seal_file else []
+    with _writing(output, *needed) as write, _bar("Exporting") as report:
+        count = audit.export(ledger, write, account, report, sealed)
+    as_of = f", as of the seal of position {sealed.position}" if sealed else ""
+    note(f"Exported {count:,} events{as_of}.")
 
 
 @click.command()
-@click.argument("file", type=_EXPORT)
+@click.argument("file", type=EXPORT_FILE)
 @database_option
 def restore(file: str) -> None:
     """Load a whole export into an empty ledger.
@@ -127,10 +165,10 @@ def restore(file: str) -> None:
     This is also the way from SQLite to PostgreSQL. FILE (- for standard input) is verified
     first, and is stored whole or not at all. Tokens are not in an export: create them again.
     """
-    from kwhbank import audit
+    from kwhbank import audit, workers
 
-    with _reading(file) as stream, _bar("Restoring") as report:
-        verdict = audit.restore(open_ledger(), stream, _title(file), report)
+    with reading(file) as stream, _bar("Restoring") as report:
+        verdict = audit.restore(open_ledger(), stream, title_of(file), report, workers.cores())
     click.echo(f"Restored {verdict.events:,} events.")
 
 
@@ -149,23 +187,42 @@ def _success(verdict: "Verdict", seals: list["Seal"]) -> Iterator[str]:
     accounts = counted(verdict.accounts, "account")
     facilities = counted(verdict.facilities, "facility", "facilities")
     extent = f"{counted(verdict.events, 'event')}, up to position {verdict.position}"
-    yield (
-        f"No fault in {extent}, but not all was checked."
-        if verdict.unchecked
-        else (f"Verified {extent}.")
-    )
-    yield "  The hash chains are whole, and the journal balances."
+    if verdict.unchecked:
+        yield f"No fault in {extent}, but not all was checked."
+    elif verdict.trusted:
+        yield f"Verified what has changed since the seal, and hashed {extent}."
+    else:
+        yield f"Verified {extent}."
+    journal = "the journal since the seal" if verdict.trusted else "the journal"
+    yield f"  The hash chains are whole, and {journal} balances."
     yield f"  Settled again from the facts, with the same result: {accounts}, {facilities}."
     if verdict.rows:
         yield f"  The snapshots and the reports' {counted(verdict.rows, 'row')} match the log."
-    for each in seals:
-        yield f"  The log up to position {each.position} is as sealed at {each.time}."
+    yield from (f"  {line}." for line in _completeness(verdict, seals))
+    yield from (f"  Taken on trust: {what}." for what in verdict.trusted)
     yield from (f"  Note: {remark}." for remark in verdict.remarks)
     yield from (f"  Not checked: {what}." for what in verdict.unchecked)
 
 
+def _completeness(verdict: "Verdict", seals: list["Seal"]) -> Iterator[str]:
+    from kwhbank.contracts.cloud_events import printable
+
+    for each in seals:
+        if verdict.account is None:
+            yield f"The log up to position {each.position} is as sealed at {each.time}"
+        else:
+            yield (
+                f"The file has all the events of account {printable(verdict.account)}, and of its "
+                f"tariffs, rates and prices, as sealed at {each.time}"
+            )
+    if not seals:
+        yield "Completeness is not shown: only a seal (--seal) can show that no event is missing"
+    elif (last := max(each.position for each in seals)) < verdict.position:
+        yield f"No seal covers the events after position {last}, so some could be missing"
+
+
 def _existing_ledger() -> "Ledger":
-    """A mistyped name must not pass as a ledger with nothing wrong, nor become one."""
+    """Refuse a mistyped name, which would otherwise make an empty ledger and verify it."""
     from kwhbank import store
     from kwhbank.store.schema import EVENTS
 
@@ -184,18 +241,18 @@ def _bar(title: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: report(int(share * STEPS))
 
 
-def _title(file: str) -> str:
+def title_of(file: str) -> str:
     return "standard input" if file == "-" else click.format_filename(file)
 
 
-def _reading(file: str) -> AbstractContextManager[BufferedIOBase]:
+def reading(file: str) -> AbstractContextManager[BufferedIOBase]:
     if file == "-":
         return nullcontext(cast(BufferedIOBase, sys.stdin.buffer))
     return Path(file).open("rb")
 
 
 @contextmanager
-def _writing(output: Path | None, *precious: Path) -> Iterator[Callable[[bytes], object]]:
+def _writing(output: Path | None, *needed: Path) -> Iterator[Callable[[bytes], object]]:
     """A file takes its name only once it is whole, and only its owner can read it."""
     if output is None or str(output) == "-":
         yield sys.stdout.buffer.write
@@ -207,7 +264,7 @@ def _writing(output: Path | None, *precious: Path) -> Iterator[Callable[[bytes],
         return
     target = output.resolve()
     ledger_files = [Path(database_location() + end).expanduser() for end in ("", "-wal", "-shm")]
-    if any(target == each.resolve() for each in (*ledger_files, *precious)):
+    if any(target == each.resolve() for each in (*ledger_files, *needed)):
         raise Refused(f"--output would overwrite {output}, which this command needs")
     if not target.parent.is_dir():
         raise Refused(f"the folder of {output} does not exist")
