@@ -1,21 +1,36 @@
 """python -m benchmarks [NAME...]: measure, and set each figure beside its target."""
 
+import compileall
 import sys
 import tempfile
+import traceback
 from pathlib import Path
 
-from benchmarks import ageing, facility, importing, scale, throughput
+from benchmarks import ageing, auditing, corrections, facility, importing, scale, throughput
 from tests.support import postgres
 
+PACKAGES = ("domain", "projections", "services")
 BENCHMARKS = {
     "throughput": throughput.measure,
     "ageing": ageing.measure,
+    "corrections": corrections.measure,
+    "auditing": auditing.measure,
     "facility": facility.measure,
     "scale": scale.measure,
     "importing": lambda server, folder: importing.measure(),
 }
-AT_LEAST = {"times_the_baseline": 15, "kafka_share_of_file": 0.7}
+AT_LEAST = {"times_the_baseline": 20, "kafka_share_of_file": 0.7}
 AT_MOST = {
+    "stored_bytes_per_read": 2400,
+    "verify_to_ingest": 1.2,
+    "rebuild_to_ingest": 0.8,
+    "verify_since_to_full": 0.25,
+    "corrections_1000_to_100": 15,
+    "bill_run_to_ingest_100k": 1.5,
+    "pay_run_to_ingest_100k": 1.5,
+    "bill_run_mb_100k_to_10k": 1.3,
+    "pay_run_mb_100k_to_10k": 1.3,
+    "overview_100k_to_1000": 3,
     "tenth_year_to_first": 1.3,
     "correction_to_ordinary_read": 10,
     "cost_per_share_5000_to_500": 1.3,
@@ -38,11 +53,25 @@ def verdict(name, figure):
 def main(names):
     if unknown := set(names) - set(BENCHMARKS):
         raise SystemExit(f"no benchmark {min(unknown)}: choose from {', '.join(BENCHMARKS)}")
+    for package in PACKAGES:  # as installing does, so that no cold process has to
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with postgres.running() as server, tempfile.TemporaryDirectory() as folder:
-        for title in names or BENCHMARKS:
-            print(title, flush=True)
-            for name, figure in BENCHMARKS[title](server, Path(folder)).items():
-                print(f"  {name:36}{figure:12,.2f}  {verdict(name, figure)}".rstrip(), flush=True)
+        failed = [title for title in names or BENCHMARKS if not show(title, server, Path(folder))]
+    if failed:
+        raise SystemExit(f"failed: {', '.join(failed)}")
+
+
+def show(title, server, folder):
+    """Returns whether the benchmark ran to its end. The others go on even if it did not."""
+    print(title, flush=True)
+    try:
+        figures = BENCHMARKS[title](server, folder)
+    except (Exception, SystemExit):
+        traceback.print_exc()
+        return False
+    for name, figure in figures.items():
+        print(f"  {name:36}{figure:12,.2f}  {verdict(name, figure)}".rstrip(), flush=True)
+    return True
 
 
 main(sys.argv[1:])

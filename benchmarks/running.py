@@ -63,5 +63,6 @@ def _watch(process, sizes):
         command = psutil.Process(process.pid)
         while process.returncode is None:
             with suppress(psutil.NoSuchProcess):
-                sizes.append(sum(each.memory_info().rss for each in [command, *command.children()]))
+                family = [command, *command.children(recursive=True)]
+                sizes.append(sum(each.memory_info().rss for each in family))
             time.sleep(0.25)

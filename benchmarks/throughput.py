@@ -27,6 +27,7 @@ def measure(server, folder):
         seconds = ingest(url, folder, workload.reads(range(MONTHS))).seconds
         workload.check(url)
         size, log_size = scalar(url, SIZE) - size, scalar(url, LOG_SIZE) - log_size
+        verify, rebuild = run(url, "verify", "--strict"), run(url, "rebuild")
         copy_seconds = baseline.copy_seconds(url, head)
         with Ledger.open(url) as ledger:
             ingestion.ingest(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
@@ -35,8 +36,6 @@ def measure(server, folder):
     baselines.append(_baseline(server))
     with kafka.running() as broker:
         kafka_seconds = _through_kafka(server, broker, folder)
-        everything = ["consumer", "followers", "publisher", "http"]
-        one_process_seconds = _through_kafka(server, broker, folder, *everything)
     baselines.append(_baseline(server))
     one_at_a_time = statistics.median(baselines)
     return {
@@ -47,7 +46,8 @@ def measure(server, folder):
         "share_of_bare_copy": copy_seconds / seconds,
         "kafka_reads_per_second": READS / kafka_seconds,
         "kafka_share_of_file": seconds / kafka_seconds,
-        "one_process_share_of_file": seconds / one_process_seconds,
+        "verify_to_ingest": verify.seconds / seconds,
+        "rebuild_to_ingest": rebuild.seconds / seconds,
         "microseconds_under_lock_per_read": locked_seconds * 1e6,
         "stored_bytes_per_read": size / READS,
         "of_which_log_bytes": log_size / READS,
@@ -70,15 +70,15 @@ def _account_by_account(server, folder):
     return seconds
 
 
-def _through_kafka(server, broker, folder, *roles):
-    """From the start of `serve` until the last statement shows, and has been published."""
+def _through_kafka(server, broker, folder):
+    """From the start of a plain `serve` until the last statement shows, and has been published."""
     with server.database() as url:
         workload, topics = Workload(ACCOUNTS), broker.namespace()
         ingest(url, folder, workload.opening())
         reads = write(folder / "reads.jsonl", workload.reads(range(MONTHS)))
         run(url, "publish", reads, environment=topics)
         started = time.perf_counter()
-        with serving(url, "--port=0", *[f"--role={each}" for each in roles], environment=topics):
+        with serving(url, "--port=0", environment=topics):
             while not _is_all_through(url):
                 if time.perf_counter() - started > 600:
                     raise SystemExit("the reads did not arrive through Kafka")

@@ -35,6 +35,7 @@ class Workload:
             system = {"kw": str(self._random.randint(30, 99) / 10), "annual_kwh": "9000"}
             tariff, start = self._random.choice(TARIFFS), self._period(0)[0]
             particulars = {
+                "meter": _meter_of(account),
                 "rate_schedule": schedule,
                 "average_annual_kwh": "9000",
                 "system": system,
@@ -59,7 +60,8 @@ class Workload:
                     peak = [wh // 3 for wh in flows]
                     rest = [wh - part for wh, part in zip(flows, peak, strict=True)]
                     periods = {"peak": _flow(*peak), "off-peak": _flow(*rest)}
-                yield read(period, *map(_kwh, flows), account, time_of_use=periods)
+                meter = _meter_of(account)
+                yield read(period, *map(_kwh, flows), account, meter, time_of_use=periods)
 
     def check(self, url):
         """Every read is settled and priced, with every Wh that was sent, and nothing is held."""
@@ -82,6 +84,10 @@ def write(path, messages):
     with path.open("w") as file:
         file.writelines(json.dumps(each) + "\n" for each in messages)
     return path
+
+
+def _meter_of(account):
+    return account.replace("A-", "M")
 
 
 def _kwh(wh):

@@ -19,10 +19,8 @@ def rebuild() -> None:
         ledger = open_ledger(create=False)
         with ledger.database.session() as session:
             head = ledger.log.head(session)
-        with progress("Rebuilding snapshots", None):
-            rebuilding.rebuild_snapshots(ledger)
-        with progress("Rebuilding reports", head) as report:
-            rebuilding.rebuild_projections(ledger, report)
+        with progress("Rebuilding", head) as report:
+            rebuilding.rebuild(ledger, report)
     except KeyboardInterrupt:
         raise click.ClickException(
             "interrupted. The reports are whole; run `kwhbank rebuild` again to finish"

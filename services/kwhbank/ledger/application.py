@@ -4,28 +4,28 @@ import os
 import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Self
 
 from eventsourcing.application import Application
 from eventsourcing.utils import Environment, EnvType
-from msgspec import Struct
+from msgspec import Struct, msgpack
 
 from kwhbank import store
 from kwhbank.contracts import tariff_files
 from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.followers.propagation import Refresh
-from kwhbank.ledger import restores
+from kwhbank.ledger import pipeline, restores
 from kwhbank.ledger.batch import Batch, Edition, Result, edition_of
+from kwhbank.ledger.workers import Worker
 from kwhbank.store import opening, schema, snapshots
 from kwhbank.store.database import Database
 from kwhbank.store.log import Advance, Commit, Log
 from kwhbank.store.mapper import Mapper, Repository
 from kwhbank.store.recorder import Recorder
 from kwhbank_domain.events import Recorded
-from kwhbank_domain.facts import Message, kind_of
+from kwhbank_domain.facts import Message
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_projections.sql import Session
 
@@ -138,27 +138,22 @@ class Ledger(Application[str]):
         batches: Iterable[Sequence[Submission]],
         by: str,
         offsets: Callable[[Sequence[Submission]], Mapping[str, int]] = lambda batch: {},
+        workers: Sequence[Worker] = (),
     ) -> Iterator[Receipt]:
         """Like `record` for each batch in turn, deciding one while the database stores the last.
 
         A decision that turns out to be stale conflicts and is made again, as with any two writers.
         `offsets` is called once for each batch, in order, and gives the offsets to commit with it.
+        Any of the `workers` that is idle decides a batch in our place. The list may grow meanwhile.
         """
-        with ThreadPoolExecutor(1) as writer:
-            storing: Future[Receipt] | None = None
-            before: set[str] = set()
-            for batch in batches:
-                subjects = {each.message.subject for each in batch if isinstance(each, Received)}
-                if storing and _depends(subjects, before):
-                    yield storing.result()
-                    storing = None
-                decide = partial(self._decide, batch, by, {}, None, offsets(batch))
-                decision = decide()
-                if storing:
-                    yield storing.result()
-                storing, before = writer.submit(self._store, decision, decide, None), subjects
-            if storing:
-                yield storing.result()
+        steps = (
+            pipeline.Step(
+                {each.message.subject for each in batch if isinstance(each, Received)},
+                partial(self._begin, batch, by, offsets(batch), workers),
+            )
+            for batch in batches
+        )
+        return pipeline.in_order(steps, ahead=lambda: 1 + 2 * len(workers))
 
     def reference(self) -> Reference:
         """Tariffs, rates and prices, with the built-in tariffs that the first write will record."""
@@ -176,6 +171,25 @@ class Ledger(Application[str]):
             subject: [each.event.message for each in events if isinstance(each.event, Recorded)]
             for subject, events in streams.items()
         }
+
+    def _begin(
+        self,
+        batch: Sequence[Submission],
+        by: str,
+        offsets: Mapping[str, int],
+        workers: Sequence[Worker],
+    ) -> Callable[[], Receipt]:
+        """Decide a batch, or hand it to a worker. Returns the function that stores it."""
+        decide = partial(self._decide, batch, by, {}, None, offsets)
+        worker = next((each for each in workers if each.is_idle), None)
+        if worker is None or not all(isinstance(each, Received) for each in batch):
+            return partial(self._store, decide(), decide, None)
+        answer = worker.submit(Ledger._decide_packed, msgpack.encode(batch), by, offsets)
+        return lambda: self._store(answer.result() or decide(), decide, None)
+
+    def _decide_packed(self, batch: bytes, by: str, offsets: Mapping[str, int]) -> Decision:
+        """Messages cross to a worker as MessagePack, which is several times quicker than pickle."""
+        return self._decide(msgpack.decode(batch, type=list[Received]), by, {}, None, offsets)
 
     def _decide(
         self,
@@ -247,8 +261,3 @@ def _named_in(env: EnvType) -> Database:
     if not location:
         raise Refused("set KWHBANK_DATABASE to the ledger's file or URL")
     return store.connect(location)
-
-
-def _depends(subjects: set[str], before: set[str]) -> bool:
-    """Whether a batch would be decided differently once the one before it has taken effect."""
-    return not subjects.isdisjoint(before) or any(kind_of(each) != "account" for each in before)

@@ -2,16 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 
 from kwhbank import followers
 from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.followers.projection_process import projecting
+from kwhbank.ledger import workers
 from kwhbank.ledger.application import BATCH, Ledger
 from kwhbank.ledger.batch import Result
 from kwhbank_domain.facts import RESERVED_SOURCES, AccountTerminated, BillIssued, Fact, kind_of
 from kwhbank_projections.sql import Session
 
 BATCH_BYTES = 16 * 1024 * 1024
+WORTH_SHARING = 3000  # messages, after which a job is likely to outlast a worker's start
 
 
 def ingest(
@@ -24,9 +27,12 @@ def ingest(
     with ledger.database.session() as session:
         start, moving = ledger.log.head(session), _moving_accounts(session)
     tally = Counter({"recorded": 0, "held": 0, "duplicate": 0, "rejected": 0})
-    with projecting(ledger.log) as project:
-        for receipt in ledger.record_each(batches(submissions, moving), by):
+    deciders: list[workers.Worker] = []
+    with projecting(ledger.log) as project, ExitStack() as stack:
+        for receipt in ledger.record_each(batches(submissions, moving), by, workers=deciders):
             tally.update(result.outcome for result in receipt.results)
+            if not deciders and tally.total() >= WORTH_SHARING:
+                deciders += stack.enter_context(workers.started(ledger.database.url))
             if not receipt.topics.isdisjoint(followers.PROPAGATED):
                 followers.propagate_all(ledger)
             project(len(receipt.results))

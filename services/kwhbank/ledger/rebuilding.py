@@ -6,6 +6,7 @@ from functools import partial
 
 from kwhbank import followers
 from kwhbank.errors import Conflict
+from kwhbank.ledger import workers
 from kwhbank.ledger.application import Ledger
 from kwhbank.store import read_tables, schema, snapshots
 from kwhbank_domain.facts import name_of
@@ -13,6 +14,19 @@ from kwhbank_domain.tariff.reference import KINDS, Reference
 from kwhbank_projections.sql import Row, Session
 
 ATTEMPTS = 5
+WORTH_SHARING = 20_000  # events
+
+
+def rebuild(ledger: Ledger, progress: Callable[[int], None] = lambda position: None) -> None:
+    """Snapshots and projections. In a large ledger, a worker makes the snapshots meanwhile."""
+    with ledger.database.session() as session:
+        is_large = ledger.log.head(session) >= WORTH_SHARING
+    with workers.started(ledger.database.url, most=1 if is_large else 0) as found:
+        answers = [worker.submit(_rebuild_snapshots_in_worker) for worker in found]
+        read_tables.rebuild(ledger.log, progress)
+        if not any(answer.result() for answer in answers):
+            rebuild_snapshots(ledger)
+    followers.catch_up(ledger)
 
 
 def rebuild_projections(
@@ -34,6 +48,11 @@ def rebuild_snapshots(ledger: Ledger) -> None:
         first = ""
         while names := _retried(partial(_rebuild_page, ledger, kind, first)):
             first = name_of(names[-1]) + "\x01"
+
+
+def _rebuild_snapshots_in_worker(ledger: Ledger) -> bool:
+    rebuild_snapshots(ledger)
+    return True
 
 
 def _rebuild_page(ledger: Ledger, kind: str, first: str) -> list[str]:
@@ -63,9 +82,9 @@ def snapshot_rows(
     ledger: Ledger, session: Session, names: list[str], reference: Reference
 ) -> list[Row]:
     """The snapshots that the log implies for some streams."""
-    rows = []
-    for subject, events in ledger.log.streams(session, names).items():
-        sql = "SELECT hash FROM stored_events WHERE notification_id = ?"
-        [(head,)] = session.rows(sql, events[-1].position)
-        rows.append(snapshots.row_of(snapshots.replay(subject, events), head, reference))
-    return rows
+    streams = ledger.log.streams(session, names)
+    heads = ledger.log.hashes(session, [events[-1].position for events in streams.values()])
+    return [
+        snapshots.row_of(snapshots.replay(subject, events), heads[events[-1].position], reference)
+        for subject, events in streams.items()
+    ]

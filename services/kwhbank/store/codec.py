@@ -1,13 +1,14 @@
 """Events as stored: a topic, a JSON envelope, and a hash that chains each stream."""
 
 from datetime import datetime
+from functools import cache
 from hashlib import sha256
 
 from msgspec import DecodeError, Struct, json
 
 from kwhbank.errors import Refused
 from kwhbank_domain.events import Event, Posted, Posting, Recorded, Withdrawn
-from kwhbank_domain.facts import Ref
+from kwhbank_domain.facts import Data, Ref, type_name
 from kwhbank_domain.outcomes import Keyed
 
 
@@ -63,16 +64,22 @@ def decode(position: int, stream: str, version: int, state: bytes) -> Logged:
 
 def topic_of(event: Event) -> str:
     if isinstance(event, Recorded):
-        return recorded_topic(event.message.type)
+        return _topic_of_fact(type(event.message.data))
     if isinstance(event, Posting):
         return posting_topic(type(event), type(event.outcome))
     return "rejected.v1"
+
+
+@cache
+def _topic_of_fact(fact: type[Data]) -> str:
+    return recorded_topic(type_name(fact))
 
 
 def recorded_topic(message_type: str) -> str:
     return f"recorded.{message_type}.v1"
 
 
+@cache
 def posting_topic(posting: type[Posting], outcome: type[Keyed]) -> str:
     return f"{posting.__struct_config__.tag}.{outcome.__struct_config__.tag}.v1"
 

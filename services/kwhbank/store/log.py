@@ -142,9 +142,11 @@ class Log(LocalNotificationLog):
         return {at: each.at for at, each in self.at_positions(session, positions).items()}
 
     def at_positions(self, session: Session, positions: Sequence[int]) -> dict[int, Logged]:
-        listed = ", ".join(f"{each:d}" for each in {0, *positions})
-        sql = f"SELECT {_COLUMNS} FROM stored_events WHERE notification_id IN ({listed})"
-        return {row[0]: codec.decode(*row) for row in session.rows(sql)}
+        rows = _at(session, _COLUMNS, positions)
+        return {row[0]: codec.decode(*row) for row in rows}
+
+    def hashes(self, session: Session, positions: Sequence[int]) -> dict[int, bytes]:
+        return dict(_at(session, "notification_id, hash", positions))
 
     def streams(
         self, session: Session, streams: list[str], beyond: date = date.min
@@ -246,3 +248,8 @@ class Log(LocalNotificationLog):
                     return int(row[0])
             position, size = rows[-1][0] + 1, min(PAGE, size * 8)
         return position - 1
+
+
+def _at(session: Session, columns: str, positions: Sequence[int]) -> list[Row]:
+    listed = ", ".join(f"{each:d}" for each in {0, *positions})
+    return session.rows(f"SELECT {columns} FROM stored_events WHERE notification_id IN ({listed})")

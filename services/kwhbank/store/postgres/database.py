@@ -87,9 +87,9 @@ class Postgres(Database):
         with self._datastore.get_connection() as pooled:
             connection = cast(Connection, pooled)
             try:
-                with connection.transaction():
-                    self._start(connection, start)
-                    yield PostgresSession(connection)
+                self._start(connection, start)
+                yield PostgresSession(connection)
+                connection.commit()  # after an error, the pool rolls back
             except errors.DeadlockDetected as error:
                 raise Conflict(str(error)) from error
             except (errors.IdleInTransactionSessionTimeout, errors.ReadOnlySqlTransaction) as error:
@@ -244,7 +244,7 @@ def _start_of_transaction(server: Server, write: bool) -> str:
         SQL("SET LOCAL {} = {}").format(Identifier(*name.split(".")), Literal(value)).as_string()
         for name, value in settings.items()
     ]
-    return "; ".join([f"SET TRANSACTION ISOLATION LEVEL {isolation}", *statements])
+    return "; ".join([f"BEGIN ISOLATION LEVEL {isolation}", *statements])
 
 
 def _connection_of(session: Session) -> psycopg.Connection[Any]:

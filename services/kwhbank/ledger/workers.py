@@ -1,0 +1,86 @@
+"""Processes that take some of a long job's work to the other cores.
+
+A worker only saves time. If it dies, or its work fails, the caller does that work itself, and so
+meets any error at first hand.
+"""
+
+import gc
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import IO, Any, TypeVar, cast
+
+T = TypeVar("T")
+
+MOST_WORKERS = 3  # more would only queue for the log's lock
+
+
+class Worker:
+    """One process, with its own connection to a PostgreSQL ledger."""
+
+    def __init__(self, url: str) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import main; main()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"KWHBANK_DATABASE": url},
+            process_group=0,  # Ctrl-C is for the command, which then ends its workers
+        )
+        self._thread = ThreadPoolExecutor(1)
+        self._latest: Future[Any] = self.submit(bool)  # answered once the process has started
+
+    @property
+    def is_idle(self) -> bool:
+        return self._latest.done() and self._latest.result() is not None
+
+    def submit(self, work: Callable[..., T], *args: object) -> Future[T | None]:
+        """Have `work(ledger, *args)` called. The result is None if that failed."""
+        self._latest = self._thread.submit(self._call, work, args)
+        return self._latest
+
+    def close(self) -> None:
+        self._process.kill()
+        self._thread.shutdown()
+        with suppress(BrokenPipeError), self._process:  # closes the pipes, and waits
+            pass
+
+    def _call(self, work: Callable[..., T], args: tuple[object, ...]) -> T | None:
+        try:
+            _send((work, args), cast(IO[bytes], self._process.stdin))
+            return cast(T, pickle.load(cast(IO[bytes], self._process.stdout)))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@contextmanager
+def started(url: str | None, most: int = MOST_WORKERS) -> Iterator[list[Worker]]:
+    """One for each spare core. None without a URL: an SQLite file takes one writer at a time."""
+    count = min(most, _cores() - 1)
+    with ExitStack() as stack:
+        yield [stack.enter_context(closing(Worker(url))) for _ in range(count) if url]
+
+
+def _send(value: object, pipe: IO[bytes]) -> None:
+    pipe.write(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+    pipe.flush()
+
+
+def main() -> None:
+    """Work until the other end closes or dies, or something fails."""
+    from kwhbank.ledger.application import Ledger  # which itself imports this module
+
+    gc.set_threshold(100_000, 20, 20)
+    with suppress(Exception), Ledger.open(os.environ["KWHBANK_DATABASE"]) as ledger:
+        while True:
+            work, args = pickle.load(sys.stdin.buffer)
+            _send(work(ledger, *args), sys.stdout.buffer)
+    os._exit(0)  # a normal exit would complain of an answer that could not be sent
