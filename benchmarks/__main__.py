@@ -6,7 +6,7 @@ import tempfile
 import traceback
 from pathlib import Path
 
-from benchmarks import ageing, auditing, corrections, facility, importing, scale, throughput
+from benchmarks import ageing, corrections, facility, importing, scale, throughput
 from tests.support import postgres
 
 PACKAGES = ("domain", "projections", "services")
@@ -14,7 +14,6 @@ BENCHMARKS = {
     "throughput": throughput.measure,
     "ageing": ageing.measure,
     "corrections": corrections.measure,
-    "auditing": auditing.measure,
     "facility": facility.measure,
     "scale": scale.measure,
     "importing": lambda server, folder: importing.measure(),
@@ -24,7 +23,7 @@ AT_MOST = {
     "stored_bytes_per_read": 2400,
     "verify_to_ingest": 1.2,
     "rebuild_to_ingest": 0.8,
-    "verify_since_to_full": 0.25,
+    "since_to_full": 0.25,
     "corrections_1000_to_100": 15,
     "bill_run_to_ingest_100k": 1.5,
     "pay_run_to_ingest_100k": 1.5,

@@ -48,7 +48,7 @@ def _at(accounts, server, folder, with_long_jobs=False):
         }
         december = write(folder / "december.jsonl", workload.reads([2] if with_long_jobs else []))
         with _client(url) as get:
-            figures["overview_ms"] = _median_ms(get, "/console/")
+            figures["overview_ms"] = _median_ms(get, "/console")
             figures["balance_ms"] = _median_ms(get, "/v1/accounts/A-000042/balance")
             if with_long_jobs:
                 figures |= _during_ingest(url, get, workload, december)

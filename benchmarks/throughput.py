@@ -27,7 +27,7 @@ def measure(server, folder):
         seconds = ingest(url, folder, workload.reads(range(MONTHS))).seconds
         workload.check(url)
         size, log_size = scalar(url, SIZE) - size, scalar(url, LOG_SIZE) - log_size
-        verify, rebuild = run(url, "verify", "--strict"), run(url, "rebuild")
+        rebuild = run(url, "rebuild")
         copy_seconds = baseline.copy_seconds(url, head)
         with Ledger.open(url) as ledger:
             ingestion.ingest(ledger, submissions(workload.reads([MONTHS, MONTHS + 1])), "benchmark")
@@ -46,7 +46,6 @@ def measure(server, folder):
         "share_of_bare_copy": copy_seconds / seconds,
         "kafka_reads_per_second": READS / kafka_seconds,
         "kafka_share_of_file": seconds / kafka_seconds,
-        "verify_to_ingest": verify.seconds / seconds,
         "rebuild_to_ingest": rebuild.seconds / seconds,
         "microseconds_under_lock_per_read": locked_seconds * 1e6,
         "stored_bytes_per_read": size / READS,

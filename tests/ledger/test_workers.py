@@ -71,7 +71,7 @@ def test_the_batch_of_a_worker_that_dies_is_decided_here(shared):
 
 def test_a_worker_rebuilds_the_snapshots(postgres_url, monkeypatch):
     monkeypatch.setattr(rebuilding, "WORTH_SHARING", 1)
-    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
     monkeypatch.setattr(rebuilding, "rebuild_snapshots", lambda ledger: pytest.fail("made here"))
     with Ledger.open(postgres_url) as ledger:
         feed(ledger, m.rate(), m.opened(), m.read("2025-01", 100))

@@ -1,4 +1,4 @@
-"""Processes that take some of a long job's work to the other cores.
+"""Processes that open the ledger themselves, and take some of a long job to the other cores.
 
 A worker only saves time. If it dies, or its work fails, the caller does that work itself, and so
 meets any error at first hand.
@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO, Any, TypeVar, cast
+
+from kwhbank.workers import cores
 
 T = TypeVar("T")
 
@@ -56,15 +58,10 @@ class Worker:
             return None
 
 
-def _cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
 @contextmanager
 def started(url: str | None, most: int = MOST_WORKERS) -> Iterator[list[Worker]]:
     """One for each spare core. None without a URL: an SQLite file takes one writer at a time."""
-    count = min(most, _cores() - 1)
+    count = min(most, cores() - 1)
     with ExitStack() as stack:
         yield [stack.enter_context(closing(Worker(url))) for _ in range(count) if url]
 
