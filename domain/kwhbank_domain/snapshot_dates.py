@@ -107,7 +107,7 @@ def _last_period(state: Aggregate, at_most: date) -> Statement | FacilityOutput 
 
 def _contested(messages: Sequence[f.Message]) -> list[tuple[date, date]]:
     """The start and end of each cluster of overlapping ranges in which one may be doubtful."""
-    if precedence.are_unrelated(messages):
+    if not overlaps.any_with_other_dates(messages):
         return []
     return [
         (cluster[0].start, max(span.end for span in cluster))

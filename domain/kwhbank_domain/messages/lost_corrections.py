@@ -7,7 +7,7 @@ from msgspec.structs import asdict
 from kwhbank_domain import facts as f
 from kwhbank_domain.messages.holds import name, no_effect
 from kwhbank_domain.messages.precedence import are_unrelated
-from kwhbank_domain.messages.ruling import Ruling, is_estimate
+from kwhbank_domain.messages.ruling import Ruling, is_estimate, rank
 from kwhbank_domain.outcomes import MessageWarning
 
 
@@ -26,12 +26,17 @@ def beaten_on_arrival(
 ) -> dict[f.Ref, f.Message]:
     """Each new message that lost to one that had arrived before it, with that winner."""
     messages = [*known, *new]
-    if are_unrelated(messages):
+    if are_unrelated(messages) or _outranks_all(new, known):
         return {}
     ruling = judge(messages)
     arrival = {message.ref: index for index, message in enumerate(messages)}
     winners = {each.ref: ruling.winner_over(each.ref) for each in new if each.ref in ruling.beaten}
     return {ref: winner for ref, winner in winners.items() if arrival[winner.ref] < arrival[ref]}
+
+
+def _outranks_all(new: Sequence[f.Message], known: Sequence[f.Message]) -> bool:
+    """Whether one new message is better than all before it, as a correction usually is."""
+    return len(new) == 1 and rank(new[0]) > max(map(rank, known), default=())
 
 
 def _why_it_lost(loser: f.Message, winner: f.Message) -> str | None:

@@ -4,6 +4,7 @@ A newer range replaces those that it overlaps only if it is a complete correctio
 The ranges are taken in order of their `time`, so their order of arrival does not matter.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
@@ -59,6 +60,20 @@ def clusters(series: Sequence[Span]) -> Iterator[list[Span]]:
 
 def has_other_dates(cluster: Sequence[Span]) -> bool:
     return not cluster[0].same_days(cluster[-1])
+
+
+def any_with_other_dates(messages: Iterable[f.Message]) -> bool:
+    """Whether any two ranges overlap without having the same days. It is quick to ask."""
+    dates: dict[f.Matter, set[tuple[date, date]]] = defaultdict(set)
+    for message in messages:
+        if isinstance(fact := message.data, f.Ranged):
+            dates[fact.competes_on].add((fact.start, fact.end))
+    return any(
+        start < end
+        for series in dates.values()
+        if len(series) > 1
+        for (_, end), (start, _) in pairwise(sorted(series))
+    )
 
 
 def weigh(series: Sequence[Span], ruling: Ruling) -> None:
