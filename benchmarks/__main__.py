@@ -30,6 +30,7 @@ AT_MOST = {
     "bill_run_mb_100k_to_10k": 1.3,
     "pay_run_mb_100k_to_10k": 1.3,
     "overview_100k_to_1000": 3,
+    "busy_overview_100k_to_1000": 3,
     "tenth_year_to_first": 1.3,
     "correction_to_ordinary_read": 10,
     "cost_per_share_5000_to_500": 1.3,

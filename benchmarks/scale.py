@@ -1,16 +1,20 @@
 """100,000 accounts against fewer: cost, memory, answers under load, and the long jobs."""
 
+import json
 import socket
 import statistics
 import subprocess
 import time
 from contextlib import contextmanager
 from http.client import HTTPConnection
-from itertools import cycle
+from itertools import cycle, islice
 
 from benchmarks.running import ingest, run, scalar, serving, start
 from benchmarks.workload import Workload, write
+from kwhbank.ledger import Ledger
+from tests.support.books import feed
 
+VISITS = 21
 UNBILLED = "SELECT count(*) FROM billing_unbilled"
 PAYABLE = "SELECT count(*) FROM billing_payments WHERE payable_cents > 0"
 AWAITING = "SELECT count(*) FROM billing_payments WHERE cents IS NULL"
@@ -23,6 +27,7 @@ def measure(server, folder):
         "cost_per_read_100k_to_10k": large["read_seconds"] / small["read_seconds"],
         "cold_balance_100k_to_100": large["cold_balance_seconds"] / tiny["cold_balance_seconds"],
         "overview_100k_to_1000": large["overview_ms"] / few["overview_ms"],
+        "busy_overview_100k_to_1000": large["busy_overview_ms"] / few["busy_overview_ms"],
         "bill_run_mb_100k_to_10k": large["bill_run_mb"] / small["bill_run_mb"],
         "pay_run_mb_100k_to_10k": large["pay_run_mb"] / small["pay_run_mb"],
     }
@@ -46,12 +51,12 @@ def _at(accounts, server, folder, with_long_jobs=False):
             "read_seconds": (november.seconds - start_up) / accounts,
             "cold_balance_seconds": statistics.median(balances),
         }
-        december = write(folder / "december.jsonl", workload.reads([2] if with_long_jobs else []))
+        december = write(folder / "december.jsonl", workload.reads([2]))
         with _client(url) as get:
-            figures["overview_ms"] = _median_ms(get, "/console")
             figures["balance_ms"] = _median_ms(get, "/v1/accounts/A-000042/balance")
-            if with_long_jobs:
-                figures |= _during_ingest(url, get, workload, december)
+            figures["overview_ms"] = _median_ms(get, "/console")
+            figures["busy_overview_ms"] = _overview_as_reads_arrive(url, get, december)
+            figures |= _during_ingest(url, get, workload, december)
         if with_long_jobs:
             jobs |= _long_jobs(url, workload, folder)
             for name in ("bill_run", "pay_run"):
@@ -75,7 +80,16 @@ def _client(url):
 
 
 def _median_ms(get, path):
-    return statistics.median(get(path) for _ in range(31)) * 1000
+    return statistics.median(get(path) for _ in range(VISITS)) * 1000
+
+
+def _overview_as_reads_arrive(url, get, reads):
+    times = []
+    with Ledger.open(url) as ledger, reads.open() as lines:
+        for line in islice(lines, VISITS):
+            feed(ledger, json.loads(line))
+            times.append(get("/console"))
+    return statistics.median(times) * 1000
 
 
 def _during_ingest(url, get, workload, december):
