@@ -37,10 +37,13 @@ class Owner:
         sql = f"UPDATE stored_events SET {column} = ? WHERE notification_id = ?"
         assert self.sql(sql, value, position) == 1
 
+    def state(self, position):
+        return self.rows("SELECT state FROM stored_events WHERE notification_id = ?", position)[0][
+            0
+        ]
+
     def edit(self, position, *replacements):
-        [(state,)] = self.rows(
-            "SELECT state FROM stored_events WHERE notification_id = ?", position
-        )
+        state = self.state(position)
         for old, new in replacements:
             assert old.encode() in state, state
             state = state.replace(old.encode(), new.encode())
@@ -73,6 +76,11 @@ class Owner:
 def link(previous, stream, version, topic, state):
     """An event's hash as the auditor's guide gives it, without the ledger's own code."""
     return sha256(previous + f"{stream}\n{version}\n{topic}\n".encode() + state).digest()
+
+
+def parts(export):
+    header, *events, trailer = map(json.loads, export.splitlines())
+    return header, events, trailer
 
 
 def forged(header, events):

@@ -9,15 +9,10 @@ import pytest
 from kwhbank import audit
 from kwhbank.contracts import tariff_files
 from kwhbank.errors import Refused
-from tests.audit.tampering import first_fault, forged
+from tests.audit.tampering import first_fault, forged, parts
 from tests.support.books import case
 from tests.support.command import Command
 from tests.support.messages import about, opened, price, rate, read
-
-
-def parts(export):
-    header, *events, trailer = map(json.loads, export.splitlines())
-    return header, events, trailer
 
 
 @pytest.fixture
