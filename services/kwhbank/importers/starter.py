@@ -17,11 +17,24 @@ _GUIDE = (
     "Fill in the sheets that you need, and leave the others empty. Then: kwhbank import FILE",
     "Dark headings are required. Dates are like 2025-01-31. Prices are in dollars per kWh.",
     "A period runs from its start up to its end: January is 2025-01-01 to 2025-02-01.",
+    "Rates and Accounts have more columns, as for tiers: click the + above the last heading.",
     "Shares, tiers and a bill's lines take a row each: repeat the first columns on every row.",
     "Keep adding rows, and import again. Old rows change nothing, and a changed row corrects.",
     "A reference, such as a cheque's number, tells a second payment from a corrected one.",
 )
+# Where a sheet would be too wide, the optional columns that it shows. The rest are folded away.
+_EVERYDAY: dict[type[f.Data], tuple[str, ...]] = {
+    f.RatePublished: (
+        *("energy_generation", "energy_transmission", "energy_distribution", "energy_riders"),
+        *("energy_bundled", "customer_usd", "demand_usd_per_kw", "minimum_usd"),
+    ),
+    f.AccountOpened: (
+        *("customer_class", "average_annual_kwh", "system_kw", "system_annual_kwh"),
+        *("opening_bank_kwh", "opening_credit_usd"),
+    ),
+}
 _FORMATS = {"text": "@", "json": "@", "date": "yyyy-mm-dd"}
+_WIDTHS = {"tariff": 24, "payment": 30, "reason": 40, "id": 28}
 
 
 def write_starter(stream: IO[bytes]) -> None:
@@ -42,7 +55,7 @@ def write_starter(stream: IO[bytes]) -> None:
     book.save(stream)
 
 
-def starter_columns(message_type: type[f.Data]) -> list[Field]:
+def _columns(message_type: type[f.Data]) -> list[Field]:
     """Lists inside lists would crowd the sheet. Their columns can be added by name."""
     deepest = 0 if message_type is f.MeterRead else 1
     left_out = {"month", "subject"}
@@ -54,18 +67,34 @@ def starter_columns(message_type: type[f.Data]) -> list[Field]:
     ]
 
 
+def _is_folded(field: Field, message_type: type[f.Data]) -> bool:
+    if message_type not in _EVERYDAY:
+        return False
+    return field.name not in (*required_of(message_type), *_EVERYDAY[message_type])
+
+
 def _write_columns(sheet: Any, message_type: type[f.Data]) -> None:
     sheet.freeze_panes = "B2"
-    for number, field in enumerate(starter_columns(message_type), 1):
+    sheet.sheet_properties.outlinePr.summaryRight = False  # Puts the + over the last column shown.
+    columns = sorted(_columns(message_type), key=lambda field: _is_folded(field, message_type))
+    for number, field in enumerate(columns, 1):
         cell, required = sheet.cell(1, number, field.name), field.name in required_of(message_type)
-        cell.font = Font(bold=required, color="FFFFFF" if required else "000000")
+        cell.font = Font("Calibri", 11, bold=required, color="FFFFFF" if required else "000000")
         cell.fill = PatternFill("solid", fgColor="1F4E5F" if required else "DDE8EC")
         column = sheet.column_dimensions[cell.column_letter]
-        column.width = max(len(field.name) + 3, 13)
+        column.width = _WIDTHS.get(field.name, max(len(field.name) + 3, 13))
         # As text, an account keeps its leading zeros.
         column.number_format = "@" if field.several else _FORMATS.get(field.kind, "General")
-        choices = ("yes", "no") if field.kind == "flag" else field.choices
-        if choices and not field.several:
-            menu = DataValidation(type="list", formula1=f'"{",".join(choices)}"', allow_blank=True)
-            menu.add(f"{cell.column_letter}2:{cell.column_letter}1048576")
-            sheet.add_data_validation(menu)
+        if _is_folded(field, message_type):
+            column.hidden, column.outline_level = True, 1
+        _add_menu(sheet, cell.column_letter, field)
+    shown = sum(not _is_folded(field, message_type) for field in columns)
+    sheet.column_dimensions[sheet.cell(1, shown).column_letter].collapsed = shown < len(columns)
+
+
+def _add_menu(sheet: Any, letter: str, field: Field) -> None:
+    choices = ("yes", "no") if field.kind == "flag" else field.choices
+    if choices and not field.several:
+        menu = DataValidation(type="list", formula1=f'"{",".join(choices)}"', allow_blank=True)
+        menu.add(f"{letter}2:{letter}1048576")
+        sheet.add_data_validation(menu)
