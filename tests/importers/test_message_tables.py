@@ -68,7 +68,11 @@ def drafts_of(rows, tag):
         writer.writeheader()
         writer.writerows(rows)
     said = []
-    job = Job(Choices(as_type=tag), on_remark=lambda *text: said.append(text), on_stop=said.append)
+    job = Job(
+        Choices(as_type=tag, assume=frozenset({"dollar-prices"})),
+        on_remark=lambda *text: said.append(text),
+        on_stop=said.append,
+    )
     with tempfile.TemporaryFile() as scratch:
         found = list(read_path("table.csv", "table.csv", Spool(scratch), job))
     assert not job.failed, said

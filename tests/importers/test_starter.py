@@ -61,3 +61,15 @@ def test_a_filled_starter_runs_an_account_to_its_payment(kwhbank):
     [payment] = kwhbank.rows("payments")
     assert (payment["usd"], payment["outstanding_usd"]) == ("10.00", "6.00")
     assert kwhbank("import", "kwhbank.xlsx").stdout.startswith("0 recorded, 0 held, 6 duplicate")
+
+
+def test_rates_show_their_everyday_columns_and_every_digit_of_a_price(kwhbank):
+    kwhbank("init")
+    sheet = openpyxl.load_workbook("kwhbank.xlsx")["Rates"]
+    columns = {cell.value: sheet.column_dimensions[cell.column_letter] for cell in sheet[1]}
+    assert sum(not column.hidden for column in columns.values()) == 10
+    assert (columns["tiers_above_kwh"].hidden, columns["tiers_above_kwh"].outline_level) == (
+        True,
+        1,
+    )
+    assert columns["energy_generation"].number_format == "0.00########"

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from kwhbank.contracts.cloud_events import printable
-from kwhbank.importers.stops import Stop
+from kwhbank.importers.stops import Remedy, Stop
 
 _COLUMNS_SHOWN = 40
+_LONGEST_BESIDE = 60
 
 
 class StopPrinter:
@@ -25,10 +26,19 @@ class StopPrinter:
             lines += _aligned([("Column", "Read as", "For example"), *rows], "  ")
         if stop.remedies and (stop.columns, stop.remedies) not in self._shown:
             lines.append("  Import again with" + (" one of:" if len(stop.remedies) > 1 else ":"))
-            rows_of_two = [(r.text, f"if {r.when}" if r.when else "") for r in stop.remedies]
-            lines += _aligned(rows_of_two, "    ")
+            lines += _options(stop.remedies)
         self._shown |= {stop.columns, (stop.columns, stop.remedies)}
         self._write("\n".join(map(printable, lines)))
+
+
+def _options(remedies: Sequence[Remedy]) -> list[str]:
+    """Each with when it is right: beside it, or below it if any option is long."""
+    rows = [(remedy.text, f"if {remedy.when}" if remedy.when else "") for remedy in remedies]
+    if all(len(option) <= _LONGEST_BESIDE for option, _ in rows):
+        return list(_aligned(rows, "    "))
+    return [
+        line for option, when in rows for line in (f"    {option}", f"      {when}") if line.strip()
+    ]
 
 
 def _aligned(rows: Sequence[Sequence[str]], indent: str) -> Iterator[str]:

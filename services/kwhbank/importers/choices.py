@@ -20,6 +20,7 @@ ASSUMPTIONS = {
     "corrections": "such rows correct what was recorded",
     "additions": "such rows count as well as what was recorded",
     "kwh-before-multiplier": "the kWh must still be multiplied",
+    "dollar-prices": "a kWh really costs a dollar or more",
     "commas-separate": "every unquoted comma separates two cells",
     "utc-times": "times with no zone are UTC",
     "interval-demand": "the rate's demand is the average kW of the highest interval",

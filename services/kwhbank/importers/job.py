@@ -11,7 +11,7 @@ from kwhbank.contracts.cloud_events import printable
 from kwhbank.importers.choices import Choices, same_heading
 from kwhbank.importers.periods.time_of_use import load_schedule
 from kwhbank.importers.stops import FoundTable, Refusal, Remedy, Stop
-from kwhbank_domain.facts import Message
+from kwhbank_domain.facts import Data, Message
 
 MAX_REMARKS = 1_000
 
@@ -34,6 +34,7 @@ class Job:
     remarks: Counter[str] = field(default_factory=Counter, init=False)
     mapped: set[str] = field(default_factory=set, init=False)  # The names that --map has met.
     tables: dict[str, FoundTable] = field(default_factory=dict, init=False)  # The last, by place.
+    table_types: set[type[Data]] = field(default_factory=set, init=False)  # Of empty tables too.
     left_partial: bool = field(default=False, init=False)  # A download began or ended mid-period.
     _told: set[str] = field(default_factory=set, init=False)
 

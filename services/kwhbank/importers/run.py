@@ -15,6 +15,7 @@ from kwhbank.importers.messages.drafts import Draft
 from kwhbank.importers.messages.history import History
 from kwhbank.importers.messages.identity import Placed, identified, retraction
 from kwhbank.importers.messages.reads import PARTIAL, by_meter, read_drafts, with_rate_periods
+from kwhbank.importers.messages.removed_rows import note_removed_rows
 from kwhbank.importers.messages.swaps import mistaken_swaps, swap_drafts
 from kwhbank.importers.periods.meters import tallies_of
 from kwhbank.importers.periods.rate_hours import MeterRates
@@ -87,10 +88,15 @@ class _Run:
                 history = History(recorded.get(name, ()))
                 if kind_of(name) == "rate":
                     self._rates[name_of(name)] = history
-                yield from self._of_subject(name, self._subjects.pop(name), history)
+                given = list(self._of_subject(name, self._subjects.pop(name), history))
+                note_removed_rows(name, given, history, self._job)
+                yield from given
 
     def _of_subject(self, name: str, subject: _Subject, history: History) -> Iterator[Placed]:
-        """An account's terms shape its periods, and a bill covers what came before it."""
+        """Openings and terminations go first, because they cut the periods of interval data.
+
+        Bills go last, because a bill is of the reads that were recorded before it.
+        """
         bills = [draft for draft in subject.drafts if draft.type == "bill.issued"]
         others = (draft for draft in subject.drafts if draft.type != "bill.issued")
         yield from identified(others, history, self._job)

@@ -3,13 +3,13 @@
 from typing import IO, Any
 
 import openpyxl  # type: ignore[import-untyped]
-from openpyxl.styles import Font, PatternFill  # type: ignore[import-untyped]
+from openpyxl.styles import Alignment, Font, PatternFill  # type: ignore[import-untyped]
 from openpyxl.worksheet.datavalidation import DataValidation  # type: ignore[import-untyped]
 from openpyxl.worksheet.hyperlink import Hyperlink  # type: ignore[import-untyped]
 
 from kwhbank.contracts.cloud_events import TYPES
 from kwhbank.importers.message_types import title_of
-from kwhbank.importers.tables.fields import Field, columns_of, required_of
+from kwhbank.importers.tables.fields import Field, columns_of, is_price_per_kwh, required_of
 from kwhbank_domain import facts as f
 
 _FIRST: list[type[f.Data]] = [f.RatePublished, f.AccountOpened, f.MeterRead, f.PricePublished]
@@ -20,7 +20,9 @@ _GUIDE = (
     "Rates and Accounts have more columns, as for tiers: click the + above the last heading.",
     "Shares, tiers and a bill's lines take a row each: repeat the first columns on every row.",
     "Keep adding rows, and import again. Old rows change nothing, and a changed row corrects.",
+    "Deleting a row undoes nothing. Withdraw what it recorded on the Retractions sheet.",
     "A reference, such as a cheque's number, tells a second payment from a corrected one.",
+    "Save as xlsx or ods. CSV keeps only one sheet, and rounds figures to what their cells show.",
 )
 # Where a sheet would be too wide, the optional columns that it shows. The rest are folded away.
 _EVERYDAY: dict[type[f.Data], tuple[str, ...]] = {
@@ -33,7 +35,6 @@ _EVERYDAY: dict[type[f.Data], tuple[str, ...]] = {
         *("opening_bank_kwh", "opening_credit_usd"),
     ),
 }
-_FORMATS = {"text": "@", "json": "@", "date": "yyyy-mm-dd"}
 _WIDTHS = {"tariff": 24, "payment": 30, "reason": 40, "id": 28}
 
 
@@ -44,6 +45,7 @@ def write_starter(stream: IO[bytes]) -> None:
     for sentence in (*_GUIDE, None):
         guide.append([sentence])
     guide.column_dimensions["A"].width = 24
+    guide.column_dimensions["B"].width = 90
     for message_type in dict.fromkeys([*_FIRST, *TYPES.values()]):
         title = title_of(message_type)
         summary = (message_type.__doc__ or "").strip().partition("\n")[0].replace("`", "")
@@ -80,16 +82,27 @@ def _write_columns(sheet: Any, message_type: type[f.Data]) -> None:
     for number, field in enumerate(columns, 1):
         cell, required = sheet.cell(1, number, field.name), field.name in required_of(message_type)
         cell.font = Font("Calibri", 11, bold=required, color="FFFFFF" if required else "000000")
+        cell.alignment = Alignment("left" if _number_format(field) == "@" else "right")
         cell.fill = PatternFill("solid", fgColor="1F4E5F" if required else "DDE8EC")
         column = sheet.column_dimensions[cell.column_letter]
         column.width = _WIDTHS.get(field.name, max(len(field.name) + 3, 13))
-        # As text, an account keeps its leading zeros.
-        column.number_format = "@" if field.several else _FORMATS.get(field.kind, "General")
+        column.number_format = _number_format(field)
         if _is_folded(field, message_type):
             column.hidden, column.outline_level = True, 1
         _add_menu(sheet, cell.column_letter, field)
     shown = sum(not _is_folded(field, message_type) for field in columns)
     sheet.column_dimensions[sheet.cell(1, shown).column_letter].collapsed = shown < len(columns)
+
+
+def _number_format(field: Field) -> str:
+    """A cell with no format takes one from what is typed, and then shows $0.075 as $0.08."""
+    if field.several or field.kind in ("text", "json"):
+        return "@"  # As text, an account keeps its leading zeros.
+    if field.kind == "date":
+        return "yyyy-mm-dd"
+    if field.name.endswith("_percent"):
+        return "0.0#######%"
+    return "0.00########" if is_price_per_kwh(field) or "usd" in field.name else "General"
 
 
 def _add_menu(sheet: Any, letter: str, field: Field) -> None:

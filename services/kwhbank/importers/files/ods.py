@@ -1,4 +1,4 @@
-"""The visible sheets of an OpenDocument spreadsheet.
+"""The sheets of an OpenDocument spreadsheet.
 
 The libraries for this format either load all of it or drop what a cell shows, such as the zeros
 of account 00101. So its one XML part is streamed here, once, into a scratch file for each sheet.
@@ -70,8 +70,8 @@ class _Unpacker:
                     raise Refusal(f"it has over {MAX_SHEETS:,} sheets, which is the limit")
                 path, title = self._folder / str(len(sheets)), element.get(f"{_TABLE}name", "")
                 rows = partial(_saved_rows, path, self._save(elements, path))
-                if element.get(f"{_TABLE}style-name") not in self._hidden_styles:
-                    sheets.append(Sheet(f"{self._place}[{title}]", title, rows))
+                hidden = element.get(f"{_TABLE}style-name") in self._hidden_styles
+                sheets.append(Sheet(f"{self._place}[{title}]", title, rows, hidden=hidden))
         return sheets
 
     def _save(self, elements: Iterator[Element], path: Path) -> Merges:

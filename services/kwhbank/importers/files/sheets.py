@@ -35,6 +35,7 @@ class Sheet(NamedTuple):
     title: str  # The name on its tab, or that of its file.
     rows: Callable[[], Generator[NumberedCells, None, None]]
     delimiter: str = ""  # A workbook has none.
+    hidden: bool = False
 
 
 def delimited(document: Document, encoding: str | None) -> list[Sheet]:

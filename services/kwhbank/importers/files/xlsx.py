@@ -1,4 +1,4 @@
-"""The visible sheets of an Excel workbook. openpyxl streams them, and parses with defusedxml."""
+"""The sheets of an Excel workbook. openpyxl streams them, and parses with defusedxml."""
 
 import re
 import warnings
@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, time, timedelta
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import openpyxl  # type: ignore[import-untyped]
 
@@ -25,7 +25,11 @@ from kwhbank.importers.files.sheets import (
 )
 
 _MERGE = re.compile(rb"""mergeCell\s{1,9}ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
-_LONGEST_MERGE = 64
+_UNCALCULATED = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d{1,7})"(?: s="\d+"| t="n"){0,2}><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
+_LONGEST_MATCH = 10_000  # A formula may have 8,192 characters.
+_LITERAL = re.compile(r'[\\_].|"[^"]*"')  # What a format prints as it is, or leaves room for.
 _FORMAT_PART = re.compile(r'[0#]|\\.|"[^"]*"|[- ]')
 
 
@@ -40,38 +44,53 @@ def xlsx_sheets(document: Document) -> Iterator[list[Sheet]]:
                 Sheet(
                     f"{document.name}[{sheet.title}]",
                     sheet.title,
-                    partial(_rows, sheet, cache(partial(_merges, sheet))),
+                    partial(_rows, sheet, cache(partial(_extras, sheet))),
+                    hidden=sheet.sheet_state != "visible",
                 )
                 for sheet in book.worksheets
-                if sheet.sheet_state == "visible"
             ]
 
 
-def _rows(sheet: Any, merges: Callable[[], Merges]) -> Generator[NumberedCells, None, None]:
+class _Extras(NamedTuple):
+    """What openpyxl tells of a sheet only if it loads all of it."""
+
+    merges: Merges
+    uncalculated: dict[int, set[int]]  # The columns of formulas with no saved result, by line.
+
+
+def _rows(sheet: Any, extras: Callable[[], _Extras]) -> Generator[NumberedCells, None, None]:
     sheet.reset_dimensions()  # Some programs declare a size that would cut the table short.
     with refusing_damage():
-        yield from with_merges_filled(_stored_rows(sheet), merges())
+        yield from with_merges_filled(_stored_rows(sheet, extras()), extras().merges)
 
 
-def _stored_rows(sheet: Any) -> Iterator[NumberedCells]:
+def _stored_rows(sheet: Any, extras: _Extras) -> Iterator[NumberedCells]:
     for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > MAX_SHEET_ROWS:
             raise ValueError("it has more rows than a sheet can")
-        yield number, [_as_text(cell) for cell in cells[:MAX_COLUMNS]]
+        texts = [_as_text(cell) for cell in cells[:MAX_COLUMNS]]
+        for column in extras.uncalculated.get(number, ()):
+            if column < len(texts):
+                texts[column] = "#UNCALCULATED!"  # Left empty, it would pass for no value.
+        yield number, texts
 
 
-def _merges(sheet: Any) -> Merges:
-    """They are listed after the rows, and openpyxl gives them only if it loads the whole sheet."""
-    merges: Merges = {}
+def _extras(sheet: Any) -> _Extras:
+    extras = _Extras({}, {})
     with sheet._get_source() as source:
         tail = b""
         while block := source.read(2**20):
-            for letters, first, last in _MERGE.findall(tail + block):
+            xml, tail = tail + block, block[-_LONGEST_MATCH:]
+            for letters, first, last in _MERGE.findall(xml):
                 if int(last) > int(first):
-                    column = openpyxl.utils.column_index_from_string(letters.decode()) - 1
-                    merges.setdefault(int(first), {})[column] = int(last)
-            tail = block[-_LONGEST_MERGE:]
-    return merges
+                    extras.merges.setdefault(int(first), {})[_column(letters)] = int(last)
+            for letters, line in _UNCALCULATED.findall(xml) if b"</f>" in xml else ():
+                extras.uncalculated.setdefault(int(line), set()).add(_column(letters))
+    return extras
+
+
+def _column(letters: bytes) -> int:
+    return int(openpyxl.utils.column_index_from_string(letters.decode())) - 1
 
 
 def _as_text(cell: Any) -> str:
@@ -95,7 +114,7 @@ def _as_text(cell: Any) -> str:
 
 def _as_shown(value: float, number_format: str) -> str:
     """A format can make a percentage of a number, or an id: 101 under 000-000 is 000-101."""
-    if number_format.endswith("%") and not number_format.endswith("\\%"):
+    if "%" in number_format and "%" in _LITERAL.sub("", number_format):
         return f"{number_text(round(value * 100, 12))}%"
     digits = number_text(value)
     if not digits.isdigit() or not (parts := _id_format(number_format)):

@@ -131,6 +131,12 @@ def required_of(message_type: type[Data]) -> tuple[str, ...]:
     return (*subject, *needed(fields_of(message_type)))
 
 
+def is_price_per_kwh(field: Field) -> bool:
+    """A rate's components, such as `energy_generation`, have no unit in their names."""
+    unnamed_unit = not _words(field.name) & _UNITS
+    return field.kind == "number" and (unnamed_unit or field.name.endswith("usd_per_kwh"))
+
+
 def is_ranged(message_type: type[Data]) -> bool:
     return {"start", "end"} <= {f.name for f in fields_of(message_type) if f.required}
 

@@ -1,5 +1,6 @@
 """The rows of a table of any message type, as drafts."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -9,18 +10,19 @@ from typing import Any, NamedTuple
 from kwhbank.importers.cells.dates import date_of, month_in, seconds_of
 from kwhbank.importers.cells.text import clean
 from kwhbank.importers.files.sheets import Sheet
-from kwhbank.importers.job import Job, at
+from kwhbank.importers.job import Job, at, quoted
 from kwhbank.importers.messages.drafts import Draft
-from kwhbank.importers.stops import Refusal
+from kwhbank.importers.stops import Refusal, assuming
 from kwhbank.importers.tables.conventions import Conventions, ends_are_inclusive
 from kwhbank.importers.tables.field_checks import check_columns, found_table
 from kwhbank.importers.tables.field_values import data_of, value_of
-from kwhbank.importers.tables.fields import SUBJECTS, fields_of, is_ranged
+from kwhbank.importers.tables.fields import SUBJECTS, fields_of, is_price_per_kwh, is_ranged
 from kwhbank.importers.tables.message_headers import MessageHeader
 from kwhbank.importers.tables.sample import Sample
 from kwhbank_domain.facts import type_name
 
 MAX_REFERENCE = 100
+_IN_WHOLE_CENTS = re.compile(r"\$ ?\(?\d*\.\d\d\)?$")
 
 
 class _Row(NamedTuple):
@@ -39,6 +41,7 @@ class MessageTable:
         self._place, self._header, self._job, self.account = sheet.name, header, job, account
         self.sample = Sample(sheet, line, len(header.names))
         job.tables[sheet.name] = found_table(header, self.sample)
+        job.table_types.add(header.type)
         check_columns(header, self.sample, account is not None, sheet.name, job)
         fields = header.fields
         self.times = [n for n, field in fields.items() if field.kind == "date"]
@@ -49,8 +52,9 @@ class MessageTable:
         self.amounts = [n for n in self.numbers if fields[n].lists_above or not self.has_lists]
         self._conventions = Conventions(sheet, line, self.times, self.numbers, job)
         self._key = [f.name for f in fields_of(header.type) if f.required and not f.parts]
+        self._prices = [n for n, field in fields.items() if is_price_per_kwh(field)]
         self._rows: list[_Row] = []
-        self._spoilt: set[str] = set()
+        self._spoilt: set[str] = set()  # The subjects that have a bad row.
 
     def add(self, line: int, cells: Sequence[str]) -> None:
         values: dict[str, Any] = {}
@@ -71,6 +75,22 @@ class MessageTable:
             raise ValueError(f"a reference may have {MAX_REFERENCE} characters")
         marked = any(clean(cells[n]).endswith("%") for n in self.numbers)
         self._rows.append(_Row(line, self._subject(values), values, marked))
+        for n in self._prices:
+            if price := values.get(self._header.fields[n].name):
+                self._check_price(line, self._header.names[n], clean(cells[n]), Decimal(price))
+
+    def _check_price(self, line: int, column: str, text: str, usd_per_kwh: Decimal) -> None:
+        """Tariffs print prices in cents, and a currency format saves $0.075 to CSV as $0.08."""
+        if abs(usd_per_kwh) >= 1 and "dollar-prices" not in self._job.choices.assume:
+            raise Refusal(
+                f"{column} is ${usd_per_kwh} for one kWh; if that is in cents, write "
+                f"{usd_per_kwh / 100:f}",
+                *assuming("dollar-prices"),
+                line=line,
+            )
+        if usd_per_kwh and _IN_WHOLE_CENTS.search(text):
+            cause = "a spreadsheet may have rounded it to the cent; xlsx and ods keep every digit"
+            self._job.note(at(self._place, line), f"{column} is {quoted(text)}: {cause}")
 
     def lose(self, line: int, cells: Sequence[str]) -> None:
         """A share set, a rate or a bill that lacked one of its rows would be a wrong one."""
@@ -122,8 +142,12 @@ class MessageTable:
             empty = next(key for key, value in data.items() if value == {})
             raise ValueError(f"it gives nothing for {empty}")
         percents = [v for row in values for name, v in row.items() if name.endswith("_percent")]
-        if sum(map(Decimal, percents)) == 1 and not any(row.has_percent_sign for row in rows):
-            raise ValueError("its shares add up to 1, and may be fractions; write each with a %")
+        total = sum(map(Decimal, percents), Decimal())
+        if 0 < total <= 1 and not any(row.has_percent_sign for row in rows):
+            raise ValueError(
+                f"its shares add up to {total.normalize():f}, and may be fractions; "
+                "write each with a %"
+            )
         return data
 
     def _settle_ends(self) -> None:

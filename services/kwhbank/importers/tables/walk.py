@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from itertools import islice
 
-from kwhbank.importers.cells.dates import DAY, looks_like_a_date
+from kwhbank.importers.cells.dates import DAY, date_of, looks_like_a_date, month_at
 from kwhbank.importers.cells.numbers import is_number
 from kwhbank.importers.cells.text import clean
 from kwhbank.importers.files.sheets import MAX_COLUMNS, MergedCell, Sheet
@@ -224,8 +224,7 @@ class _Walk:
             return False
         if not others and numbered:
             self._job.note(at(self._sheet.name, line), "numbers alone are taken as a total")
-        labels = [*others[:1], *(cells[n] for n in table.times)]
-        if not others or (any(map(_SUMMARY.search, labels)) and not (dated and len(others) > 2)):
+        if not others or (_is_labelled_total(table, cells) and not (dated and len(others) > 2)):
             return True
         if numbered:
             return False
@@ -234,6 +233,15 @@ class _Walk:
         pieces = re.split(r"[,;\t|]", ",".join(cells))
         starts_with_date = any(re.match(r"\d+[-/.]\d", cells[n]) for n in table.times)
         return not starts_with_date and sum(bool(re.search(r"\d", p)) for p in pieces) < 3
+
+
+def _is_labelled_total(table: ReadTable | MessageTable, cells: list[str]) -> bool:
+    """By its first text or a date's cell. A reason such as "Refund of total fee" is no label."""
+    texts = [n for n, text in enumerate(cells) if text and n not in table.numbers]
+    return any(
+        _SUMMARY.fullmatch(cells[n].rstrip(":")) if n in table.notes else _SUMMARY.search(cells[n])
+        for n in (*texts[:1], *table.times)
+    )
 
 
 def _is_whole_days(row: Row) -> bool:
@@ -254,3 +262,18 @@ def _settle_ends(series: list[Series], spool: Spool, job: Job) -> None:
         layout.billing = 2 * sum(row.end - row.start > DAY for row in rows) > len(rows)
         if layout.inclusive:
             job.note(layout.place, "each end date is the last day of its period")
+        elif layout.billing and "exclusive-ends" not in job.choices.assume:
+            for member in members:
+                _note_last_days(spool.rows(member), layout.place, job)
+
+
+def _note_last_days(rows: list[Row], place: str, job: Job) -> None:
+    """Among rows that end on the next read date, 1 to 31 January leaves out the 31st."""
+    starts = {row.start for row in rows}
+    for row in rows:
+        if row.end not in starts and month_at(row.start) == (row.start, row.end + DAY):
+            job.note(
+                at(place, row.line),
+                f"like the other rows, it stops short of its end date; to take in "
+                f"{date_of(row.end)}, end it on {date_of(row.end + DAY)}",
+            )

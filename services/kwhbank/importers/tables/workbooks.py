@@ -4,6 +4,7 @@ import re
 from contextlib import closing
 from itertools import islice
 
+from kwhbank.importers.cells.dates import looks_like_a_date
 from kwhbank.importers.cells.text import clean
 from kwhbank.importers.choices import same_heading
 from kwhbank.importers.files.documents import Document
@@ -40,7 +41,7 @@ def read_workbook(
     series: dict[str, list[Series]] = {}
     drafts: list[Draft] = []
     with (xlsx_sheets if kind == "xlsx" else ods_sheets)(document) as sheets:
-        wanted = _wanted(sheets, job)
+        wanted = _wanted(_visible(sheets, job), job)
         for sheet in wanted:
             try:
                 if table := _table_in(sheet, len(wanted) > 1, job):
@@ -58,6 +59,13 @@ def read_workbook(
             raise no_header([months_as_rows(sheet) for sheet in wanted], job)
     _name_accounts_by_sheet(series, document.name, job)
     return [one for found in series.values() for one in found], drafts
+
+
+def _visible(sheets: list[Sheet], job: Job) -> list[Sheet]:
+    for sheet in sheets:
+        if sheet.hidden and not job.choices.sheets:
+            job.note(sheet.name, "it is hidden, and is left aside")
+    return [sheet for sheet in sheets if not sheet.hidden]
 
 
 def _wanted(sheets: list[Sheet], job: Job) -> list[Sheet]:
@@ -97,14 +105,17 @@ def _is_meant_as_data(sheet: Sheet) -> bool:
     columns = [recognise(name) for name in names]
     timed = any(column.role.kind in TIMES for column in columns)
     energy = any(speaks_of_energy(c.words) for c in columns if not is_other_than_energy(c))
-    return bool(names and type_named(sheet.title)) or (timed and energy)
+    has_rows = bool(names) or any(map(looks_like_a_date, _first_cells(sheet)))
+    return bool(has_rows and type_named(sheet.title)) or (timed and energy)
+
+
+def _first_cells(sheet: Sheet) -> list[str]:
+    with closing(sheet.rows()) as rows:
+        return [cell for _, row in islice(rows, MAX_TITLE_ROWS) for cell in row if cell]
 
 
 def _names_accounts(sheet: Sheet) -> bool:
-    with closing(sheet.rows()) as rows:
-        cells = [
-            cell for _, row in islice(rows, MAX_TITLE_ROWS) for cell in row if cell[:1].isalpha()
-        ]
+    cells = [cell for cell in _first_cells(sheet) if cell[0].isalpha()]
     return any(recognise(clean(cell).partition(":")[0]).role.kind == "account" for cell in cells)
 
 
