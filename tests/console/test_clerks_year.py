@@ -189,3 +189,22 @@ def test_a_clerk_runs_a_year_from_a_browser(office):
         streams = ledger.log.streams(session, ["account/00101", "account/00102", "rate/R"])
     senders = {e.envelope.by for s in streams.values() for e in s if hasattr(e.event, "message")}
     assert senders == {"token:maria"}
+
+
+def test_a_rate_with_tiers_is_typed_by_keyboard_and_survives_going_back(office):
+    clerk, ledger = office
+    clerk.follow("Add a rate")
+    clerk.type({"Rate schedule": "T", "From": "2025-01-01", "Generation": "0.10"})
+    clerk.tab.get_by_text("Tiers", exact=True).press("Enter")
+    clerk.press("Add a row to Tiers")
+    row = clerk.tab.get_by_role("group", name="Tiers, row 1")
+    row.get_by_label("Above, kWh a bill").fill("1,000")
+    row.get_by_label("Generation").fill("0.15")
+
+    with clerk.tab.expect_navigation():
+        clerk.tab.keyboard.press("Enter")  # which reviews, and adds no row
+    clerk.press("Go back", "Review", "Confirm and record")
+
+    [[rate]] = ledger.messages(["rate/T"]).values()
+    [tier] = rate.data.tiers
+    assert (str(tier.above_kwh), str(tier.energy.generation)) == ("1000", "0.15")

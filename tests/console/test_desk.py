@@ -2,10 +2,11 @@
 
 import html
 import io
+import json
 import re
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
 from litestar.testing import TestClient
@@ -270,11 +271,10 @@ def test_a_run_leaves_an_account_that_changed_after_its_dry_run(ledger):
 
 @pytest.mark.parametrize("ending", ["confirm", "cancel"])
 def test_an_upload_is_removed_once_it_is_done_with(ledger, clerk, kept, ending):
-    review = clerk.upload(READS, "../<b>reads</b>.csv")
+    review = clerk.upload(READS, "../<b>re%41ds</b>.csv")
     assert (len(kept()), "<b>" in review.text) == (1, False)
 
-    clerk.send(review, ending)
-
+    assert "../<b>re%41ds</b>.csv" in words(clerk.send(review, ending))
     assert (kept(), len(due(ledger))) == ([], 2 if ending == "confirm" else 1)
 
 
@@ -324,3 +324,28 @@ def test_every_form_opens_and_says_what_an_empty_one_lacks(clerk):
     assert len(forms) == len(TYPES) - 2
     for address in forms:
         assert "Fill this in" in words(clerk.review(address, {"account": ""}), 422), address
+
+
+def test_an_option_that_a_note_names_can_be_given_but_never_a_path(ledger, clerk):
+    days = (date(2025, 2, 1) + timedelta(n) for n in range(35))
+    review = clerk.upload(
+        b"account,date,delivered_kwh,received_kwh\n"
+        + "".join(f"A,{d},2,0\n" for d in days).encode()
+    )
+    assert re.search("unless you give --partial.* 1 message .* Read it again", words(review))
+    refused = clerk.send(review, "option", {"option": "time-of-use", "option_value": "a.toml"})
+    assert "Choose an option" in words(refused)
+
+    assert "2 messages" in words(clerk.send(review, "option", {"option": "partial"}))
+
+
+def test_a_rate_from_the_urdb_is_uploaded_and_named(ledger, clerk):
+    flat = [[0] * 24] * 12
+    record = {"label": "5cc", "name": "Home", "utility": "Co-op", "startdate": 1735689600}
+    record |= {"energyratestructure": [[{"rate": 0.11, "unit": "kWh"}]]}
+    record |= {"energyweekdayschedule": flat, "energyweekendschedule": flat}
+    question = clerk.upload(json.dumps({"items": [record]}).encode(), "rate.json")
+
+    clerk.send(clerk.send(question, "answer", {"reply": "0", "value.0": "HOME"}), "confirm")
+
+    assert "HOME" in ledger.reference().rates

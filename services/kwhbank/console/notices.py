@@ -1,7 +1,7 @@
 """A line that says what was just done. A cookie carries it over the redirect, to be shown once."""
 
 from typing import NamedTuple
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 from litestar.datastructures import Cookie
 
@@ -23,5 +23,5 @@ class Notice(NamedTuple):
 
 
 def waiting(request: AnyConnection) -> Notice | None:
-    value = request.cookies.get(COOKIE, "")
-    return Notice(unquote(value[1:]), value[0] == "1") if value[1:] else None
+    value = request.cookies.get(COOKIE, "")  # which Litestar has unquoted
+    return Notice(value[1:], value[0] == "1") if value[1:] else None

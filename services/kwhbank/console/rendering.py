@@ -53,6 +53,12 @@ def _is_date(text: str) -> bool:
         return False
 
 
+def _sentence(detail: str) -> str:
+    """A field's name keeps its case."""
+    start = detail[:1] if re.match(r"\w+[._]\w", detail) else detail[:1].upper()
+    return start + detail[1:] + ("" if detail.endswith((".", "?")) else ".")
+
+
 def _less(after: str | None, before: str | None) -> str | None:
     return None if after is None or before is None else f"{Decimal(after) - Decimal(before):f}"
 
@@ -92,7 +98,7 @@ _templates.filters |= {
     "typeset": _typeset,
     "nonzero": lambda amount: amount is None or bool(amount.strip("-0.")),
     "spaced": lambda code: code.replace("_", " ").capitalize(),
-    "sentence": lambda detail: detail[:1].upper() + detail[1:].rstrip(".") + ".",
+    "sentence": _sentence,
     "awaited": words.awaited,
     "clock": words.clock,
     "counted": words.counted,

@@ -20,7 +20,7 @@ from kwhbank.console.downloads import XLSX, Answer, attachment
 from kwhbank.console.links import link
 from kwhbank.console.notices import Notice
 from kwhbank.console.page_requests import PageRequest, ThisPage
-from kwhbank.console.rendering import redirect
+from kwhbank.console.rendering import Context, redirect
 from kwhbank.contracts.cloud_events import printable
 from kwhbank.explain.words import counted
 from kwhbank.importers.choices import Choices
@@ -89,16 +89,28 @@ def _go_on(post: Post, uploads: Uploads, upload: Upload) -> Done | Answer:
     if post.action == "forget":
         upload.choices = Choices()
         return redirect(post.page.here())
+    error = ""
+    if post.action == "option":
+        try:
+            upload.choices = questions.with_named_option(upload.choices, post.typed)
+            return redirect(post.page.here())
+        except ValueError as refusal:
+            error = str(refusal)
+    answers = {
+        "answers": questions.so_far(upload.choices),
+        "options": {option: f"--{option}" for option in questions.OPTIONS},
+        "option_error": error,
+    }
     found = read_file(upload.path, upload.choices, post.page.ledger.messages, upload.name)
     if isinstance(found, Stop):
-        return _ask(post, upload, found)
-    outcome = review_or_record(post, _proposal(upload, found))
+        return _ask(post, upload, found, answers)
+    outcome = review_or_record(post, _proposal(upload, found, answers))
     if isinstance(outcome, Done):
         uploads.drop(upload.id)
     return outcome
 
 
-def _ask(post: Post, upload: Upload, stop: Stop) -> Answer:
+def _ask(post: Post, upload: Upload, stop: Stop, answers: Context) -> Answer:
     """An answer counts only for the question that it was given to."""
     error = ""
     if post.action == "answer" and post.typed.get("question") == stop.cause.strip():
@@ -113,15 +125,14 @@ def _ask(post: Post, upload: Upload, stop: Stop) -> Answer:
         "name": upload.name,
         "stop": stop,
         "replies": list(questions.replies(stop)),
-        "answers": questions.so_far(upload.choices),
         "error": error,
     }
-    return post.page.show("question", context, status=422 if error else 200)
+    return post.page.show("question", context | answers, status=422 if error else 200)
 
 
-def _proposal(upload: Upload, reading: Reading) -> Proposal:
+def _proposal(upload: Upload, reading: Reading, answers: Context) -> Proposal:
     done = f"{upload.name} is recorded."
     if reading.problems:
         done = f"{upload.name} is recorded, but for {counted(len(reading.problems), 'problem')}."
-    context = {"reading": reading, "answers": questions.so_far(upload.choices)}
+    context = answers | {"reading": reading}
     return Proposal(upload.name, reading.messages, link(), done, "review_file", context)

@@ -16,6 +16,7 @@ OPTIONS = {
     "sheet": "Read only the sheet {}",
     "account": "Use the account {}",
     "meter": "Use the meter {}",
+    "rate": "Call the rate {}",
     "time-zone": "Use the time zone {}",
     "cycle-day": "Start periods on day {}",
     "encoding": "Use the encoding {}",
@@ -60,6 +61,13 @@ def answered(choices: Choices, stop: Stop, typed: Mapping[str, str]) -> Choices:
     return choices
 
 
+def with_named_option(choices: Choices, typed: Mapping[str, str]) -> Choices:
+    """For an option that a note names in passing. Raises ValueError if it cannot be taken."""
+    if (option := typed.get("option", "")) not in OPTIONS:
+        raise ValueError("choose an option")
+    return choices.with_option(option, typed.get("option_value", "").strip('"'))
+
+
 def so_far(choices: Choices) -> list[str]:
     """The choices in words."""
     values = {
@@ -67,16 +75,7 @@ def so_far(choices: Choices) -> list[str]:
         "assume": tuple(sorted(choices.assume)),
         "sheet": choices.sheets,
     }
-    for option in (
-        "as",
-        "account",
-        "meter",
-        "time-zone",
-        "cycle-day",
-        "encoding",
-        "partial",
-        "replace",
-    ):
+    for option in [each for each in OPTIONS if each not in values]:
         attribute = "as_type" if option == "as" else option.replace("-", "_")
         if (value := getattr(choices, attribute)) != getattr(Choices(), attribute):
             values[option] = (str(value),)

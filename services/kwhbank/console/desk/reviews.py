@@ -21,8 +21,8 @@ from kwhbank.parameters import Text
 _FIELDS = [Field("reason", "reason", "text", required=True)]
 _PAST = {"approve": "Approved", "retract": "Retracted"}
 _ABOUT = {
-    "approve": "It takes effect as it is, and its warnings are cleared.",
-    "retract": "It counts as never sent. The log keeps it, with your name and reason.",
+    "approve": "It will stand as it is.",
+    "retract": "It will count as never sent.",
 }
 
 
