@@ -44,7 +44,7 @@ def test_the_keyboard_alone_gets_from_the_overview_to_an_account(page):
         page.keyboard.press(key)
     page.keyboard.type("fixe\n")
     expect(page.get_by_role("heading", level=1)).to_have_text("Accounts")
-    for key in ("Tab", "Enter", *["Tab"] * 12, "Enter"):  # past the search and the table's headings
+    for key in ("Tab", "Enter", *["Tab"] * 13, "Enter"):  # past the search and the table's headings
         page.keyboard.press(key)
 
     expect(page.get_by_role("heading", level=1)).to_have_text("Account FIXED")

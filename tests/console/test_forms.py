@@ -61,5 +61,6 @@ def test_a_way_out_has_no_shell_command_to_approve_or_retract(code):
     remedy, buttons = ways_out.remedy(exception), ways_out.buttons(exception)
 
     assert "--reason" not in remedy
+    assert "_" not in remedy
     assert not labels.TYPES_NAMED.search(remedy)
     assert ("Approve" in [each.label for each in buttons]) == ("approve it" in remedy)

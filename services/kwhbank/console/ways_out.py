@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from kwhbank.console.labels import TYPES_NAMED, noun_of, title_of
+from kwhbank.console.labels import TYPES_NAMED, label_and_hint, noun_of, title_of
 from kwhbank.console.links import link
 from kwhbank.contracts.cloud_events import TYPES
 from kwhbank_domain.facts import RESERVED_SOURCES, kind_of
@@ -14,6 +14,7 @@ from kwhbank_projections.fields import Item
 # A rejection with one of these codes has a type and fields that a form can show.
 MENDABLE = (Code.INVALID, Code.UNKNOWN_FIELD)
 _AWAIT_A_READ = (Code.GAP, Code.READ_MISSING)
+_FIELD_NAME = re.compile(r"\b[a-z]+(?:_[a-z]+)+\b")
 _IN_A_BROWSER = {
     " with `kwhbank tariffs add`": " on the Rates page",
     "`kwhbank unbilled`": "what is still to bill",
@@ -31,6 +32,7 @@ def remedy(exception: Item) -> str:
     for command, words in _IN_A_BROWSER.items():
         text = text.replace(command, words)
     text = TYPES_NAMED.sub(lambda found: noun_of(found[0]), text)
+    text = _FIELD_NAME.sub(lambda found: f"“{label_and_hint('', found[0])[0]}”", text)
     return re.sub(
         r"\b([Ss]end) (?!(it|a|an|the|this|that|what|those|its)\b)", r"\1 the ", text
     ).replace("`", "")
