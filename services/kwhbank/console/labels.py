@@ -107,7 +107,7 @@ _FIELDS = {
     "holidays": "Holidays|With ; between them",
     "observed": "Weekend holidays move to a weekday",
     "lines/end": "Period to",
-    "payment": "Payment|The account's page offers its payments. An id is like A-1:year_end:2026-01-01",
+    "payment": "Payment|Its id, such as A-1:year_end:2026-01-01",
     "method": "Method|Cash, unless you say otherwise",
     "account.opened/start": "Net metering starts",
     "account.terminated/end": "Service ends|The day of the last read",

@@ -14,6 +14,7 @@ from kwhbank_projections.fields import Item
 # A rejection with one of these codes has a type and fields that a form can show.
 MENDABLE = (Code.INVALID, Code.UNKNOWN_FIELD)
 _AWAIT_A_READ = (Code.GAP, Code.READ_MISSING)
+_SEND_A_TYPE = re.compile(rf"([Ss]end) (?={TYPES_NAMED.pattern})")
 _FIELD_NAME = re.compile(r"\b[a-z]+(?:_[a-z]+)+\b")
 _IN_A_BROWSER = {
     " with `kwhbank tariffs add`": " on the Rates page",
@@ -28,14 +29,14 @@ class Button(NamedTuple):
 
 
 def remedy(exception: Item) -> str:
+    """With the desk's words in place of commands, message types and field names."""
     text = ADVICE[Code(exception["code"])].remedy.format(approve="approve it", retract="retract it")
     for command, words in _IN_A_BROWSER.items():
         text = text.replace(command, words)
+    text = _SEND_A_TYPE.sub(r"\1 the ", text)
     text = TYPES_NAMED.sub(lambda found: noun_of(found[0]), text)
     text = _FIELD_NAME.sub(lambda found: f"“{label_and_hint('', found[0])[0]}”", text)
-    return re.sub(
-        r"\b([Ss]end) (?!(it|a|an|the|this|that|what|those|its)\b)", r"\1 the ", text
-    ).replace("`", "")
+    return text.replace("`", "")
 
 
 def buttons(exception: Item) -> list[Button]:

@@ -1,5 +1,6 @@
 """Enter one message of any type, or correct one."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -114,11 +115,7 @@ def _proposal(post: Post, entry: Entry, form: Form) -> Proposal | None:
     event = {"specversion": "1.0", "source": source, "id": id, "time": datetime.now(UTC)} | content
     sent = decode(json.encode(event), "the console")
     if not isinstance(sent, Received):
-        form.blame(
-            sent.detail.replace(
-                "subject", f"data.{SUBJECTS[entry.about]}", sent.detail.startswith("subject")
-            )
-        )
+        form.blame(re.sub("^subject", f"data.{SUBJECTS[entry.about]}", sent.detail))
         return None
     try:
         messages = [sent, *_retraction(post, entry, why)]
