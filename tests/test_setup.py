@@ -76,7 +76,7 @@ def prose(page):
 
 def links(page):
     found = re.findall(r'\]\(([^)]+)\)|<img src="([^"]+)"', prose(page))
-    return [link or image for link, image in found if not link.startswith("http")]
+    return [link or image for link, image in found if not link.startswith("https://")]
 
 
 def anchors(page):

@@ -24,8 +24,8 @@ LAYOUT = Layout(
 def close(cutoff: date, dry_run: bool, form: str) -> None:
     """Request the true-ups for a cutoff, such as 2026-01-01.
 
-    An account is trued up now if its next monthly read is too late to close the year. The others
-    are listed. Run it again for them, or let a read that reaches the cutoff true them up.
+    An account is trued up now if the read that closes its year is in. The others are listed: run
+    this again when their reads arrive. A read that reaches the cutoff closes the year by itself.
     """
     ledger = open_ledger(create=False)
     followers.catch_up(ledger)

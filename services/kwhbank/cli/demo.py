@@ -17,7 +17,12 @@ NEXT = ("balances", "explain SUNNY 2025-11-15", "exceptions", "verify", "demo --
 
 @click.command()
 @click.option("--serve", is_flag=True, help="Then open the console on the demo's ledger.")
-@click.option("--port", type=click.IntRange(0, 65535), default=0, help="For --serve; any free one.")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    help="The port for --serve. [default: any free one]",
+)
 def demo(serve: bool, port: int) -> None:
     """Settle a small utility in a new, temporary ledger."""
     location = str(Path(tempfile.mkdtemp(prefix="kwhbank-demo-")) / "demo.db")

@@ -108,7 +108,7 @@ def liability(as_of: date | None, known_at: KnownAt | None, form: str) -> None:
 @until_option
 @month_option
 def movements(form: str, **times: datetime | None) -> None:
-    """From one liability to the next, by when it was posted."""
+    """How the liability moved in a month, by posting time."""
     since, until = _window(**times)
     if since is None or until is None:
         raise click.UsageError("give --month, or both --since and --until")

@@ -22,10 +22,14 @@ if TYPE_CHECKING:
 @files_argument
 @click.option("--as", metavar="TYPE", help="The message type of the table, such as bank.adjusted.")
 @click.option("--sheet", multiple=True, metavar="NAME", help="A sheet to read.  [default: all]")
-@click.option("--account", type=Name(), help="The account, or the one to pick from a file.")
+@click.option(
+    "--account",
+    type=Name(),
+    help="The account of a file that names none, or the one to pick from many.",
+)
 @click.option("--meter", type=Name(), help="The meter.  [default: the designated meter]")
 @click.option("--rate", type=Name(), metavar="ID", help="The id to publish a URDB rate under.")
-@click.option("--time-zone", metavar="ZONE", help="Where the meter is: America/Denver.")
+@click.option("--time-zone", metavar="ZONE", help="Where the meter is, such as America/Denver.")
 @click.option(
     "--cycle-day",
     type=click.IntRange(1, 31),

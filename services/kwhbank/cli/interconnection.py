@@ -54,14 +54,20 @@ class Quantity(click.ParamType[Decimal]):
 
 
 @click.command()
-@click.option("--tariff", "name", type=Name(), required=True)
+@click.option("--tariff", "name", type=Name(), required=True, help="The tariff's id.")
 @click.option("--kw", type=Quantity(), required=True, help="The system's rated capacity.")
 @click.option("--annual-kwh", type=Quantity(), help="Its yearly output, or that of one share.")
 @click.option("--average-annual-kwh", type=Quantity(), help="The customer's yearly use.")
-@click.option("--service-entrance-kw", type=Quantity())
+@click.option("--service-entrance-kw", type=Quantity(), help="The service entrance's capacity.")
 @click.option("--production-meter", is_flag=True, help="It has a production meter.")
-@click.option("--source", default="solar", show_default=True)
-@click.option("--customer-class", type=click.Choice(get_args(CustomerClass)), default="residential")
+@click.option("--source", default="solar", show_default=True, help="Its source of energy.")
+@click.option(
+    "--customer-class",
+    type=click.Choice(get_args(CustomerClass)),
+    default="residential",
+    show_default=True,
+    help="Size limits may depend on it.",
+)
 @today_option
 @format_option
 @database_option
@@ -77,7 +83,7 @@ def check(
     today: date | None,
     form: str,
 ) -> None:
-    """May this system connect? Answers clause by clause.
+    """Test a system against a tariff's limits, clause by clause.
 
     Exits with 1 if it breaks a limit. A programme cap is shown, and left to the utility.
     """

@@ -12,8 +12,8 @@ from kwhbank.ledger import rebuilding
 def rebuild() -> None:
     """Make the reports and snapshots again from the log.
 
-    No event changes, and the service may keep running. The new reports take the place of the old
-    ones at once, when they are whole. If it is interrupted, run it again to go on.
+    No event changes, and the service may keep running. The old reports are served until the
+    new ones are whole. If it is interrupted, run it again to go on.
     """
     try:
         ledger = open_ledger(create=False)

@@ -75,7 +75,9 @@ def show_file(name: str, plain: bool) -> None:
 @tariffs.command()
 @click.argument("file", metavar="FILE|ID")
 @click.option("--from", "start", type=Day(), help="The day on which this version takes effect.")
-@click.option("--restate", is_flag=True, help="Replace the tariff's first version, past and all.")
+@click.option(
+    "--restate", is_flag=True, help="Replace the tariff's first version, and settle its past again."
+)
 @preview_options
 @database_option
 def add(file: str, start: date | None, restate: bool, preview: bool, form: str | None) -> None:

@@ -18,7 +18,7 @@ def charges(evidence: Evidence, found: Found[o.Statement], tariff: Tariff) -> It
     for meter in statement.meters:
         yield from meter_steps(evidence, meter, found.position)
     if delivery := delivery_figures(statement):
-        text = "Each credited piece is charged at the rate that its agreement fixed."
+        text = "Each credited allocation is charged at the rate that its agreement fixed."
         rule = tariff.allocations.delivery if tariff.allocations else None
         yield Step("Delivery charge", text, delivery, [rule.clause] if rule else [])
     if tariff.resa and statement.resa:

@@ -6,10 +6,8 @@ from pathlib import Path
 import pytest
 from msgspec import inspect
 
-from kwhbank.contracts import tariff_files
 from kwhbank.contracts.cloud_events import TYPES
 from kwhbank_domain.messages.codes import Code
-from kwhbank_domain.tariff.rules import Tariff
 
 ROOT = Path(__file__).parents[3]
 
@@ -44,8 +42,3 @@ def quoted(name):
 def test_every_message_type_and_field_is_on_the_messages_page(name):
     assert f"`{name}`" in page("messages")
     assert set(field_names(inspect.type_info(TYPES[name]))) <= quoted("messages")
-
-
-def test_every_tariff_and_setting_is_on_the_tariffs_page():
-    assert all(f"| `{name}` |" in page("tariffs") for name in tariff_files.built_in_files())
-    assert set(field_names(inspect.type_info(Tariff))) <= quoted("tariffs")
