@@ -25,7 +25,7 @@ def test_every_hold_and_rejection_code_has_a_heading_and_every_heading_a_code():
 def field_names(kind):
     """Of a struct, and of all the structs inside it."""
     for field in getattr(kind, "fields", ()):
-        yield field.name
+        yield field.encode_name
         yield from field_names(field.type)
     inside = (getattr(kind, name, None) for name in ("item_type", "value_type"))
     for each in filter(None, (*getattr(kind, "types", ()), *inside)):
