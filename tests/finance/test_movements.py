@@ -11,11 +11,11 @@ from kwhbank.store.sqlite import SQLite
 from kwhbank_projections.legs import legs_of
 from kwhbank_projections.projector import project
 from tests.billing.support import remitted
-from tests.finance.support import moved, post, utc
+from tests.finance.support import clock_at, moved, post, utc
 from tests.support.books import feed, report, settled
 from tests.support.faults import fault
 from tests.support.figures import adjusted, figures, paid
-from tests.support.messages import opened, price, rate, read
+from tests.support.messages import generated, message, opened, price, rate, read, registered
 from tests.support.statutes import with_tariffs
 from tests.support.utility import scenario
 
@@ -26,6 +26,22 @@ YEAR_END = "A:year_end:2026-01-01"
 
 def empty():
     return Ledger(SQLite(None))
+
+
+def test_a_payment_to_a_facility_is_paid_like_any_other():
+    with clock_at("2026-06-10"):
+        ledger = with_tariffs(empty(), ["co-40-2-127"])
+    garden = registered(tariff="co-40-2-127"), generated("2025-12", 1000), price(2024, "0.03")
+    payment = message("facility.paid", "facility/F", {"usd": "9.00", "paid_on": "2026-01-20"})
+    post(ledger, "2026-07-10", *garden, payment)
+
+    assert moved(ledger, *JULY) == {
+        "opening": NOTHING,
+        "bought": (0, "0.00", "30.00"),
+        "paid": (0, "0.00", "-9.00"),
+        "corrections": NOTHING,
+        "closing": (0, "0.00", "21.00"),
+    }
 
 
 def test_a_month_shows_each_kind_of_movement(ledger):

@@ -31,6 +31,11 @@ class Booked(Value, frozen=True):
         """Whether it is a step of settlement, which hands the bank and the credit to the next."""
         return self.key.startswith(("statement/", "true-up/"))
 
+    @property
+    def is_remittance(self) -> bool:
+        """Whether it is money paid, returned or written off, for a customer or a facility."""
+        return self.key.startswith(("remittance/", "paid/"))
+
 
 class Holdings(Value, frozen=True):
     """An unknown amount counts as nothing here, and its book is in `unpriced`."""

@@ -101,7 +101,7 @@ class Movements:
     def _add_money(self, new: Booked) -> None:
         lines, owed = self._lines, _owed(new.cents)
         others = {b: -cents for b, cents in new.cents.items() if b != "credit" and not is_owed(b)}
-        if new.key.startswith("remittance/"):
+        if new.is_remittance:
             for book, cents in others.items():
                 is_return = cents > 0 and book != "written_off"
                 lines["returned" if is_return else book].owed_cents += cents
