@@ -2,6 +2,7 @@
 
 import pytest
 
+from kwhbank.ledger import tokens
 from tests.api.support import ok, problem, serving
 from tests.billing.support import remitted
 from tests.support.books import feed
@@ -109,4 +110,13 @@ def test_runs_over_http(ledger):
 def test_a_run_needs_a_token_that_may_both_read_and_send(ledger, role):
     with serving(feed(ledger, *year())) as api:
         problem(api.post("/v1/pay-runs?on=2026-01-05", headers=api.token("limited", role)), 403)
+        assert api.items("/v1/remittances") == []
+
+
+def test_a_run_may_not_use_a_source_that_is_given_to_another_token(ledger):
+    tokens.create(ledger, "treasury", ["clerk"], sources=["kwhbank/pay-run"])
+    secret = tokens.create(ledger, "desk", ["clerk"], types=["payment.confirmed"])
+    with serving(feed(ledger, *year())) as api:
+        headers = {"Authorization": f"Bearer {secret}"}
+        problem(api.post("/v1/pay-runs?on=2026-01-05", headers=headers), 403)
         assert api.items("/v1/remittances") == []

@@ -15,6 +15,7 @@ from kwhbank.api.problems import Problem
 from kwhbank.api.service import service_of
 from kwhbank.errors import Refused
 from kwhbank.ledger import bill_run, pay_run
+from kwhbank.ledger.permissions import fault_in_sending
 from kwhbank.ledger.runs import Run
 from kwhbank.ledger.tokens import READERS, SENDERS, Caller
 from kwhbank.parameters import AnyRequest, Day, Parsed, about
@@ -111,9 +112,8 @@ def _sender(caller: Caller, source: str, message_type: str) -> str:
     """A run reads the reports and sends messages, so its caller must be allowed both."""
     if not caller.may(*READERS):
         raise Problem("forbidden", "a run needs the role clerk, or both billing and publisher")
-    sources, types = caller.limits.sources, caller.limits.types
-    if (sources and source not in sources) or (types and message_type not in types):
-        raise Problem("forbidden", f"this token may not send {message_type} from {source}")
+    if fault := fault_in_sending(message_type, source, caller.limits):
+        raise Problem("forbidden", fault)
     return caller.sender
 
 
