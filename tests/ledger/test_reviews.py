@@ -10,6 +10,7 @@ from kwhbank.ledger import reviews
 from tests.support.books import feed
 from tests.support.command import Command
 from tests.support.messages import generated, opened, rate, read, registered, shares
+from tests.support.statutes import dated_price
 
 WHY = "--reason", "checked with the meter shop"
 
@@ -182,3 +183,22 @@ def test_two_clerks_at_once_record_one_retraction(ledger):
 
     types = [each.type for each in ledger.messages(["account/A"])["account/A"]]
     assert types.count("message.retracted") == 1
+
+
+@pytest.mark.parametrize("verb", ["approve", "retract"])
+def test_the_warning_on_a_price_that_no_tariff_takes_can_be_cleared(kwhbank, verb):
+    kwhbank.ingest(rate(), opened(), named("dated", dated_price("2025-01-01", "0.03", "ahic")))
+    assert [each["id"] for each in kwhbank.rows("exceptions")] == ["dated"]
+
+    assert "Cleared (1)" in kwhbank(verb, "dated", *WHY).stdout
+    assert kwhbank.rows("exceptions") == []
+
+
+@pytest.mark.parametrize("open_already", [True, False])
+def test_a_preview_warns_of_a_price_that_no_tariff_takes(kwhbank, open_already):
+    messages = [dated_price("2025-01-01", "0.03", "ahic")] + [opened()] * (not open_already)
+    kwhbank.ingest(rate(), *[opened()] * open_already)
+
+    said = kwhbank("ingest", "-", "--preview", input="\n".join(map(json.dumps, messages))).stdout
+
+    assert "no tariff in use takes this price" in said

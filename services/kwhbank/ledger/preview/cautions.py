@@ -9,7 +9,7 @@ from kwhbank.store import codec
 from kwhbank.store.log import Log
 from kwhbank.store.scratch import scratch
 from kwhbank_domain import outcomes as o
-from kwhbank_domain.facts import name_of
+from kwhbank_domain.facts import kind_of, name_of
 from kwhbank_projections.projector import project
 from kwhbank_projections.sql import Session
 from kwhbank_projections.tables import TABLES
@@ -40,7 +40,7 @@ def exception_changes(draft: Draft) -> tuple[list[Caution], list[Caution]]:
     for subject, old, new in draft.differences(o.Hold, o.MessageWarning):
         before += _posted(subject, old)
         after += _posted(subject, new)
-    if subjects := sorted(_accounts_to_project(draft)):
+    if subjects := sorted(_subjects_to_project(draft)):
         before += _projected(draft.log, draft.stored, subjects)
         after += _projected(draft.log, draft.both, subjects)
     return _only_in(after, before), _only_in(before, after)
@@ -58,7 +58,7 @@ def _posted(subject: str, found: o.Outcome | None) -> Iterator[Caution]:
 
 
 def _projected(log: Log, session: Session, subjects: list[str]) -> list[Caution]:
-    """The warnings that only projections find, on bills and on reads that two accounts have."""
+    """The warnings that only projections find: on bills, prices, and reads on two accounts."""
     with scratch(*TABLES) as work:
         for first in range(0, len(subjects), SUBJECTS_AT_ONCE):
             streams = log.streams(session, subjects[first : first + SUBJECTS_AT_ONCE])
@@ -71,15 +71,34 @@ def _projected(log: Log, session: Session, subjects: list[str]) -> list[Caution]
         return [Caution("warning", *row) for row in work.rows(sql)]
 
 
-def _accounts_to_project(draft: Draft) -> set[str]:
-    """Projecting takes an account's whole past, so only those that can have such a warning."""
+def _subjects_to_project(draft: Draft) -> set[str]:
+    """Projecting takes a subject's whole past, so only those that can have such a warning."""
     billed = "SELECT DISTINCT originator_id FROM stored_events WHERE topic IN ?"
     topics = [*codec.posting_topics(o.Bill, o.Remittance), "withdrawn.statement.v1"]
     subjects = {subject for (subject,) in draft.drafted.rows(billed, topics)}
     warned = "SELECT owner FROM exceptions WHERE owner IN ? AND position = 0"
     for page in draft.subjects():
         subjects.update(subject for (subject,) in draft.stored.rows(warned, page))
-    return subjects | _sharing_meters(draft, subjects)
+    return subjects | _sharing_meters(draft, subjects) | _judging_prices(draft)
+
+
+def _judging_prices(draft: Draft) -> set[str]:
+    """The draft's price series, and what shows which prices are wanted.
+
+    That is the tariffs in use, with one account or facility on each.
+    """
+    series = {each for page in draft.subjects() for each in page if kind_of(each) == "price"}
+    if not series:
+        return set()
+    sql = (
+        "SELECT tariff, 'facility/' || min(owner) FROM facilities GROUP BY tariff "
+        "UNION ALL SELECT tariff, 'account/' || min(owner) FROM accounts GROUP BY tariff"
+    )
+    users: dict[str, str] = dict(draft.stored.rows(sql))
+    for subject, _, after in draft.differences(o.AccountStatus, o.Registration):
+        if isinstance(after, o.AccountStatus | o.Registration):
+            users.setdefault(after.tariff, subject)
+    return {*series, *users.values(), *(f"tariff/{name}" for name in users)}
 
 
 def _sharing_meters(draft: Draft, projected: set[str]) -> set[str]:
