@@ -6,16 +6,18 @@ import json
 import re
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from litestar.testing import TestClient
+from msgspec.structs import replace
 
 from kwhbank.api.app import create_app
 from kwhbank.console import desk
 from kwhbank.console.desk import confirming, uploads
 from kwhbank.console.links import link
-from kwhbank.contracts.cloud_events import TYPES
+from kwhbank.contracts import tariff_files
+from kwhbank.contracts.cloud_events import TYPES, Received
 from kwhbank.ledger import ingestion, pay_run, tokens
 from tests.console.support import DESK_ADDRESSES, words
 from tests.support import messages as m
@@ -349,3 +351,34 @@ def test_a_rate_from_the_urdb_is_uploaded_and_named(ledger, clerk):
     clerk.send(clerk.send(question, "answer", {"reply": "0", "value.0": "HOME"}), "confirm")
 
     assert "HOME" in ledger.reference().rates
+
+
+def test_a_file_of_several_batches_is_recorded_whole(ledger, clerk, monkeypatch):
+    monkeypatch.setattr(ingestion, "BATCH", 2)
+    months = (f"A,2025-0{n}-01,2025-0{n + 1}-01,50,0\n".encode() for n in range(3, 7))
+
+    clerk.send(clerk.upload(READS + b"".join(months)), "confirm")
+
+    assert due(ledger) == ["35.00", *["10.00"] * 5]
+
+
+def test_a_newer_tariff_is_taken_from_a_date(ledger, clerk):
+    older = replace(tariff_files.shipped()["wy-37-16"], name="An older file")
+    version = tariff_files.published(older, tariff_files.ALWAYS, datetime.now(UTC), "test")
+    ingestion.ingest(ledger, [Received(version)], "test")
+    address = link("add-tariff", id="wy-37-16")
+    assert address in clerk.client.get(link("rates")).text
+    assert "Either give a date" in words(clerk.review(address, {"start": ""}), 422)
+
+    clerk.send(clerk.review(address, {"start": "2027-01-01"}), "confirm")
+
+    versions = ledger.reference().tariffs["wy-37-16"]
+    assert [each.start for each in versions] == [date(2027, 1, 1), tariff_files.ALWAYS]
+
+
+def test_the_close_lists_who_is_not_ready_and_refuses_a_date_that_is_no_cutoff(clerk):
+    close = link("close")
+
+    assert "Not ready 1 account" in words(clerk.review(close, {"cutoff": "2026-01-01"}))
+    assert "no tariff's cutoff" in words(clerk.review(close, {"cutoff": "2025-12-31"}), 422)
+    assert "in the years" in words(clerk.review(close, {"cutoff": "0001-01-01"}), 422)
