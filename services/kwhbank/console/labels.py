@@ -26,6 +26,7 @@ _TYPES = {
     "account.opened": ("Open an account", "opening"),
     "facility.read": ("Enter a facility's read", "facility read"),
     "shares.set": ("Set shares", "share set"),
+    "facility.paid": ("Record a payment to the owner", "payment to the owner"),
     "facility.registered": ("Register a facility", "registration"),
     "rate.published": ("Add a rate", "rate"),
     "price.published": ("Add a price", "price"),
