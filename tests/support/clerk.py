@@ -2,7 +2,7 @@
 
 The mistakes are those that the ledger can know for mistakes. So the clerk leaves alone each
 meter's first and latest read, whose outer dates nothing contradicts, and the reads beside a date
-that the utility goes on to move anyway.
+that the utility goes on to move anyway, or beside a read that someone approves.
 """
 
 from datetime import date, datetime, timedelta
@@ -67,7 +67,11 @@ def stray_multiplier(rng, own):
 
 
 def future_time(rng, own):
-    right = rng.choice([each for each in own if each["type"] != "message.retracted"])
+    approved = _approved_spans(own)
+    facts = [each for each in own if not each["type"].startswith("message.")]
+    right = rng.choice(
+        [e for e in facts if e["type"] not in READS or _is_apart(_span(e), approved)]
+    )
     return right | {"time": "2152" + right["time"][4:]}, right
 
 
@@ -92,14 +96,23 @@ def _inner_reads(own):
     starts, ends = ({(meter, span[edge]) for meter, *span in spans} for edge in (0, 1))
     moved = {
         one for one in spans for other in spans if one != other and _shared_days(one, other) > 0
-    }
+    } | _approved_spans(own)
     return [
         each
         for each, (meter, start, end) in zip(reads, map(_span, reads), strict=True)
         if (meter, start) in ends
         and (meter, end) in starts
-        and all(_shared_days((meter, start, end), other) < 0 for other in moved)
+        and _is_apart((meter, start, end), moved)
     ]
+
+
+def _approved_spans(own):
+    approved = {each["data"]["id"] for each in own if each["type"] == "message.approved"}
+    return {_span(each) for each in own if each["type"] in READS and each["id"] in approved}
+
+
+def _is_apart(span, others):
+    return all(_shared_days(span, other) < 0 for other in others)
 
 
 def _span(read):

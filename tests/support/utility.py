@@ -4,6 +4,7 @@ Every message is valid on its face and has its own id. Some are held, as some wo
 """
 
 import random
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import cycle, islice, pairwise
@@ -46,10 +47,11 @@ def tariffs_for(seed):
     return (*always, *others[seed % 3 :: 3])
 
 
-def scenario(rng: random.Random, accounts: int = 8, tariffs=TARIFFS) -> list[dict]:
+def scenario(rng: random.Random, accounts: int = 8, tariffs=TARIFFS, office=True) -> list[dict]:
     """Messages in the order of their times, and wholly determined by `rng`.
 
-    The accounts take the `tariffs` in turn, so that eight cover all the built-in ones.
+    The accounts take the `tariffs` in turn, so that eight cover all the built-in ones. Without
+    `office`, there are no changes of tariff, approvals, returns or other work by hand.
     """
     utility = _Utility(rng)
     names = [f"A-{number:03}" for number in range(accounts)]
@@ -58,13 +60,17 @@ def scenario(rng: random.Random, accounts: int = 8, tariffs=TARIFFS) -> list[dic
     _prices(utility)
     if set(tariffs) & set(STATUTES):
         _dated_prices(utility)
-    for name, tariff in served.items():
-        _account(utility, name, tariff, [other for other in names if other != name])
+    read_dates = {
+        name: _account(utility, name, tariff, [other for other in names if other != name])
+        for name, tariff in served.items()
+    }
     for tariff, facility in SHARED.items():
         members = [name for name in names if served[name] == tariff]
         if members:
             _facility(utility, facility, tariff, [*members, "NOT-YET-OPENED"])
-    _retractions(utility)
+    _retractions(utility, 0.02, utility.messages)
+    if office:
+        _office(utility, read_dates, tariffs)
     return sorted(utility.messages, key=lambda message: message["time"])
 
 
@@ -219,7 +225,9 @@ def _account(u, name, tariff, others):
             send("account.terminated", dates[-3], end=dates[-2], continues_as=moved_to)
         send("account.terminated", dates[-1], end=dates[-1], continues_as=moved_to)
     _reads(u, send, dates, schedule, tariff)
-    _paperwork(u, send, name, dates, tariff)
+    _paperwork(u, send, dates, tariff)
+    _bills_and_payments(u, send, name, dates, tariff)
+    return dates
 
 
 def _system(u):
@@ -227,59 +235,73 @@ def _system(u):
     return {"kw": kw, "annual_kwh": kw * 1000, "production_meter": u.chance(0.3)}
 
 
-def _reads(u, send, dates, schedule, tariff):
-    """The designated meter may be swapped and change its rate; another may come and go."""
-    swap = u.day(dates[1], dates[-2]) if u.chance(0.4) else date.max
-    if swap < date.max:
+@dataclass
+class _Meters:
+    """When the designated meter is swapped and changes its rate, and a barn comes and goes."""
+
+    swap: date = date.max
+    changed: date = date.max
+    new_schedule: str = ""
+    added: date = date.max
+    removed: date = date.max
+    apart: timedelta = timedelta()  # how long after the house the barn is read
+
+
+def _meters(u, send, dates, tariff):
+    meters = _Meters()
+    if u.chance(0.4):
+        swap = meters.swap = u.day(dates[1], dates[-2])
         ends = None if tariff in STATUTES else swap in dates
         send("meter.replaced", swap, meter="M1", new_meter="M2", on=swap, ends_period=ends)
-    changed, new_schedule = date.max, u.rng.choice(list(PERIODS))
+    schedule = meters.new_schedule = u.rng.choice(list(PERIODS))
     if u.chance(0.4):
-        changed = u.day(dates[1], dates[-1])
-        send("rate.changed", changed, meter="M1", rate_schedule=new_schedule, start=changed)
-    added = removed = date.max
+        changed = meters.changed = u.day(dates[1], dates[-1])
+        send("rate.changed", changed, meter="M1", rate_schedule=schedule, start=changed)
     if tariff not in ONE_LOCATION and u.chance(0.3):
-        added = u.day(dates[0], dates[-2])
-        barn = {"meter": "BARN", "start": added, "rate_schedule": new_schedule}
-        send(
-            "meter.added",
-            added,
-            **barn,
-            requested_on=added - (65 if tariff in STATUTES else 45) * DAY,
-        )
+        added = meters.added = u.day(dates[0], dates[-2])
+        asked = added - (65 if tariff in STATUTES else 45) * DAY
+        barn = {"meter": "BARN", "start": added, "rate_schedule": schedule}
+        send("meter.added", added, **barn, requested_on=asked)
         if u.chance(0.4):
-            removed = u.day(added + DAY, dates[-1])
-            send("meter.removed", removed, meter="BARN", on=removed)
+            meters.removed = u.day(added + DAY, dates[-1])
+            send("meter.removed", meters.removed, meter="BARN", on=meters.removed)
+    return meters
+
+
+def _spans(u, meters, dates, start, end):
+    """The meter, start and end of each read of one period."""
+    spans = [("M1" if start < meters.swap else "M2", start, end)]
+    if start < meters.swap < end:
+        meet = [("M1", start, meters.swap), ("M2", meters.swap, end)]
+        spans = meet if u.chance(0.5) else [(meter, start, end) for meter in ("M1", "M2")]
+    if meters.added < end and start < meters.removed:
+        first_read = max(day for day in dates if day <= meters.added)
+        since = first_read if start <= meters.added else start + meters.apart
+        spans.append(("BARN", since, end + meters.apart * (end < dates[-1])))
+    return [span for span in spans if span[1] < span[2]]
+
+
+def _reads(u, send, dates, schedule, tariff):
+    meters = _meters(u, send, dates, tariff)
     exports = 0 if tariff in SHARED else u.rng.choice([500, 900, 1400])
 
     def read(meter, start, end, day, **data):
-        periods = PERIODS[new_schedule if meter == "BARN" or changed < period_end else schedule]
+        on_new = meter == "BARN" or meters.changed < period_end
+        periods = PERIODS[meters.new_schedule if on_new else schedule]
         flows = _flows(u, periods, 0 if meter == "BARN" else exports)
         send("meter.read", day, meter=meter, start=start, end=end, **flows, **data)
 
-    # Under the statutes, the barn is read a few days before or after the house.
-    apart = DAY * u.rng.choice([-3, 2, 9]) if tariff in STATUTES else timedelta()
-    first_read = max(day for day in dates if day <= added)
+    if tariff in STATUTES:
+        meters.apart = DAY * u.rng.choice([-3, 2, 9])
     gap = u.rng.choice(dates[len(dates) // 2 :]) if u.chance(0.12) else None
     for start, period_end in pairwise(dates):
-        if start == gap:
-            continue
-        spans = [("M1" if start < swap else "M2", start, period_end)]
-        if start < swap < period_end:
-            meet = [("M1", start, swap), ("M2", swap, period_end)]
-            spans = meet if u.chance(0.5) else [(m, start, period_end) for m in ("M1", "M2")]
-        if added < period_end and start < removed:
-            since = first_read if start <= added else start + apart
-            spans.append(("BARN", since, period_end + apart * (period_end < dates[-1])))
-        for span in spans:
-            if span[1] >= span[2]:
-                continue
+        for span in _spans(u, meters, dates, start, period_end) if start != gap else ():
             if u.chance(0.1):
                 read(*span, u.rng.choice([period_end, u.later(period_end)]), estimated=True)
             read(*span, period_end)
             if u.chance(0.1):
                 read(*span, u.later(period_end))
-    plain = dates[-1] < min(swap, changed, added) and len(dates) > 4
+    plain = dates[-1] < min(meters.swap, meters.changed, meters.added) and len(dates) > 4
     if plain and u.chance(0.7):  # two periods are read again, with another date between them
         index = u.rng.randrange(len(dates) - 2)
         start, period_end = dates[index], dates[index + 2]
@@ -308,7 +330,7 @@ def _flows(u, periods, exports):
     }
 
 
-def _paperwork(u, send, name, dates, tariff):
+def _paperwork(u, send, dates, tariff):
     first, last = dates[0], dates[-1]
     for _ in range(u.rng.choice([0, 0, 1, 3])):
         on = u.day(first, last)
@@ -327,11 +349,14 @@ def _paperwork(u, send, name, dates, tariff):
             piece = {"start": start, "end": start + DAY * u.rng.randint(25, 31)}
             terms = {"kwh": u.amount(0, 500), "delivery_usd_per_kwh": Decimal("0.031")}
             send("allocation.credited", day, facility="ELSEWHERE", **piece, **terms)
+
+
+def _bills_and_payments(u, send, name, dates, tariff):
     for end in dates[1:]:
         if u.chance(0.5):
             issued = end + DAY * u.rng.randint(4, 25)
             send("bill.issued", issued, end=end, issued_on=issued)
-    payments, shipped = [(f"{name}:termination", last)], tariff_files.shipped()
+    payments, shipped = [(f"{name}:termination", dates[-1])], tariff_files.shipped()
     for year in (2025, 2026):
         cutoff = date(year, shipped[tariff].year_end.cutoff_month if tariff in shipped else 1, 1)
         if u.chance(0.4):
@@ -377,10 +402,64 @@ def _facility(u, name, tariff, members):
             send("facility.read", day, start=start, end=moved, **kwh)
 
 
-def _retractions(u):
+def _office(u, read_dates, tariffs):
+    routine = len(u.messages)
+    for name, dates in read_dates.items():
+        _office_work(u, name, dates, tariffs)
+    _returns_and_write_offs(u)
+    _approvals(u)
+    _retractions(u, 0.1, u.messages[routine:])
+
+
+def _office_work(u, name, dates, tariffs):
+    """Adjustments to money credit, changes of tariff, and bills that state their lines."""
+
+    def send(type, day, /, **data):
+        u.send(type, f"account/{name}", day, **data)
+
+    for _ in range(u.rng.choice([0, 0, 1, 3])):
+        on = u.day(dates[0], dates[-1])
+        send("credit.adjusted", u.later(on), on=on, usd=u.amount(-30, 40, 2), reason="goodwill")
+    for _ in range(u.rng.choice([0, 0, 1, 2])):
+        start = u.rng.choice([u.rng.choice(dates[1:]), u.day(dates[1], dates[-1])])
+        day = u.rng.choice([start, u.later(start)])
+        send("account.changed", day, start=start, tariff=u.rng.choice(tariffs))
+    for earlier, end in pairwise(dates[1:]):
+        if u.chance(0.15):
+            waived = u.amount(0, 9, 2) if u.chance(0.3) else None
+            lines = [{"end": end, "usd": u.amount(0, 90, 2)}]
+            lines += [{"end": earlier, "usd": u.amount(-9, 9, 2), "waived_usd": waived}]
+            issued = end + DAY * u.rng.randint(4, 25)
+            send("bill.issued", issued, end=end, issued_on=issued, lines=lines)
+
+
+def _returns_and_write_offs(u):
+    """Some are for more than was paid, or overpaid."""
+    for message in [each for each in u.messages if each["type"] == "payment.confirmed"]:
+        for type in ("payment.returned", "payment.written_off"):
+            if u.chance(0.35):
+                on, usd = u.later(_day_sent(message)), u.amount(1, 20, 2)
+                data = {"payment": message["data"]["payment"], "usd": usd, "on": on}
+                u.send(type, message["subject"], on, **data, reason="cheque query")
+
+
+def _approvals(u):
+    """Of reads and adjustments, some of which are held or have a warning."""
+    chances = {"meter.read": 0.02, "facility.read": 0.15, "credit.adjusted": 0.3}
+    for message in [each for each in u.messages if u.chance(chances.get(each["type"], 0))]:
+        target = {"source": message["source"], "id": message["id"]}
+        day = u.later(_day_sent(message))
+        u.send("message.approved", message["subject"], day, **target, reason="checked")
+
+
+def _day_sent(message):
+    return datetime.fromisoformat(message["time"]).date()
+
+
+def _retractions(u, share, messages):
     """Most of what is retracted is sent again under a new id."""
-    for message in [each for each in u.messages if u.chance(0.02)]:
-        day = u.later(datetime.fromisoformat(message["time"]).date())
+    for message in [each for each in messages if u.chance(share)]:
+        day = u.later(_day_sent(message))
         target = {"source": message["source"], "id": message["id"]}
         u.send("message.retracted", message["subject"], day, **target, reason="sent in error")
         if u.chance(0.8):

@@ -183,11 +183,20 @@ def test_the_journal_adds_up_to_the_reports(jumbled):
         assert -kwh["billed"] == total(periods, "billed_kwh")
         assert usd["credit"] == Decimal(balance["credit_usd"] or 0)
         assert usd["charges"] == total(periods, "charges_usd")
-        assert -usd["due"] == total(periods, "due_usd")
-        assert usd["paid"] == total(owed, "paid_usd")
+        assert -usd["due"] - usd["waived"] == total(periods, "due_usd")
+        # The journal takes a return or a write-off in full, even one that is too large.
+        remitted = report(jumbled, "remittances", account=account)
+        assert usd["paid"] + usd["written_off"] == net_paid(remitted)
         for book, donated in ("owed", False), ("owed_to_beneficiary", True):
             own = [each for each in owed if (each["reason"] == "beneficiary") == donated]
-            assert usd[book] == total(own, "usd") - total(own, "paid_usd")
+            paid = [each for each in remitted if (":beneficiary:" in each["payment"]) == donated]
+            assert usd[book] == total(own, "usd") - net_paid(paid)
+
+
+def net_paid(remittances):
+    confirmed = [each for each in remittances if each["action"] == "confirmed"]
+    taken_back = [each for each in remittances if each["action"] != "confirmed"]
+    return total(confirmed, "usd") - total(taken_back, "usd")
 
 
 def test_every_statement_accounts_for_each_wh_and_cent(in_order):
