@@ -34,6 +34,8 @@ def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
     parked = state.postings.get(PARKED)
     if parked and not parked.withdrawn:
         return date.min
+    if _may_change_tariff(state, messages):
+        return date.min
     if precedence.are_unrelated((*state.messages, *messages)):
         return min([message.data.affects_from for message in messages], default=date.max)
     reviewed = {each.data.target for each in state.messages if isinstance(each.data, f.Review)}
@@ -44,6 +46,15 @@ def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
         contested = _contested([*state.messages, *messages])
         dates += [start - DAY for start, end in contested if end >= first]
     return _before_swaps(min(dates, default=date.max), state.messages)
+
+
+def _may_change_tariff(state: Aggregate, messages: Sequence[f.Message]) -> bool:
+    """A payment's remittances carry its tariff's due date, and no snapshot keeps them. Any term
+    can hold or release a change of tariff."""
+    if not any(isinstance(each.data, f.Term) for each in messages):
+        return False
+    facts = (each.data for each in (*state.messages, *messages))
+    return any(isinstance(fact, f.AccountChanged) and fact.tariff for fact in facts)
 
 
 def _before_swaps(day: date, messages: Sequence[f.Message]) -> date:

@@ -113,6 +113,12 @@ def _reading(meter: o.MeterBill, start: date, end: date) -> str:
     return f"{end} {start} {meter.delivered_wh} {meter.received_wh} {meter.meter}"
 
 
+def accounts_with_reads_of(session: Session, statements: Iterable[o.Statement]) -> set[str]:
+    """The accounts on which a read of these statements stands, if its meter has been on two."""
+    readings = {_reading(meter, s.start, s.end) for s in statements for meter in s.meters}
+    return {read.owner for read in SHARED_READ_ROWS.load(session, "reading IN ?", list(readings))}
+
+
 def _compare(session: Session, gone: Sequence[SharedRead], fresh: Sequence[SharedRead]) -> None:
     """Make the warnings afresh for each reading that came or went."""
     readings = list({read.reading for read in (*gone, *fresh)})

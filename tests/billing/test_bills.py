@@ -154,7 +154,7 @@ def test_wrong_lines_are_rejected(lines, cause):
 
 def test_a_run_skips_a_parked_account_which_could_not_post_its_bill(january, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr("kwhbank_domain.account.bills.outcomes", lambda messages: 1 / 0)
+        broken.setattr("kwhbank_domain.account.kwh_bank.status_of", lambda *_: 1 / 0)
         feed(january, read("2025-02", 100))
         assert figures(january, "exceptions", "code") == ["parked"]
 

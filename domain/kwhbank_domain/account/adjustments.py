@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.account.periods import Period
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold, no_bank, no_effect
@@ -21,7 +22,7 @@ Adjusting = f.BankAdjusted | f.BankTransferred
 
 
 def adjustments_to(
-    ends: Sequence[date], messages: Sequence[f.Message], terms: Terms, snapshot_date: date
+    periods: Sequence[Period], messages: Sequence[f.Message], terms: Terms, snapshot_date: date
 ) -> tuple[dict[date, tuple[Adjustment, ...]], list[Outcome]]:
     """The adjustments that each period takes, by its end, and what became of the others."""
     taken: dict[date, list[Adjustment]] = {}
@@ -29,10 +30,11 @@ def adjustments_to(
     for message in reversed(messages):
         if not isinstance(fact := message.data, Adjusting):
             continue
-        if refusal := _refusal(message, fact, terms):
+        period = next((each for each in periods if each.end > fact.on), None)
+        if refusal := _refusal(message, fact, terms, period):
             refused += refusal
-        elif fact.on >= snapshot_date and (end := next((e for e in ends if e > fact.on), None)):
-            taken.setdefault(end, []).append(_adjustment(message, fact, terms))
+        elif fact.on >= snapshot_date and period:
+            taken.setdefault(period.end, []).append(_adjustment(message, fact, terms))
     return {end: tuple(found) for end, found in taken.items()}, refused
 
 
@@ -51,14 +53,17 @@ def cut_off_adjustments(steps: Sequence[Statement | TrueUp]) -> Iterator[Message
                 yield MessageWarning(each.ref, Code.NO_EFFECT, detail, each.on + DAY)
 
 
-def _refusal(message: f.Message, fact: Adjusting, terms: Terms) -> list[Outcome]:
+def _refusal(
+    message: f.Message, fact: Adjusting, terms: Terms, period: Period | None
+) -> list[Outcome]:
+    """`period` is the one that would take it. That period's tariff must keep a bank."""
     too_late = fact.on >= terms.end or terms.end == terms.opening.start
     if too_late and isinstance(fact, f.BankTransferred):
         detail = f"the bank from {fact.from_account} lapses: this account terminates on {terms.end}"
         return [Lapse(fact.from_account, fact.on, to_wh(fact.kwh)), no_effect(message, detail)]
     if too_late:
         return [hold(message, Code.PAST_TERMINATION, f"the account terminates on {terms.end}")]
-    tariff = terms.tariff(fact.on)
+    tariff = terms.tariff_version(fact.on, period.start if period else None).tariff
     return [] if tariff.keeps_bank else [no_bank(message, tariff)]
 
 

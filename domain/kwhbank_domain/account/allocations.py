@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from msgspec.structs import replace
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.account.periods import Period
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.messages.holds import breach, no_allocations, no_effect
 from kwhbank_domain.outcomes import Allocation, AllocationStatus, Hold, MessageWarning, Outcome
@@ -18,21 +19,25 @@ Allocated = f.AllocationCredited | f.AllocationDelivered
 
 
 def allocations_to(
-    ends: Sequence[date], messages: Sequence[f.Message], terms: Terms, snapshot_date: date
+    periods: Sequence[Period], messages: Sequence[f.Message], terms: Terms, snapshot_date: date
 ) -> tuple[dict[date, tuple[Allocation, ...]], list[Outcome]]:
-    """The allocations that each period takes, by its end, and the status or hold of each."""
+    """The allocations that each period takes, by its end, and the status or hold of each.
+
+    An allocation goes by the tariff of the period that takes it, once that period is known.
+    """
     taken: dict[date, list[Allocation]] = {}
     outcomes: list[Outcome] = []
     for message in reversed(messages):
         if not isinstance(fact := message.data, Allocated) or fact.end <= snapshot_date:
             continue
-        tariff = terms.tariff(fact.start)
+        period = next((each for each in periods if each.end >= min(fact.end, terms.end)), None)
+        tariff = terms.tariff_version(fact.start, period.start if period else None).tariff
         if (rule := tariff.allocations) is None:
             outcomes += no_allocations(message, tariff), _waiting(message, fact)
         elif too_large := _over_share_limit(message, fact, rule, terms):
             outcomes += too_large, _waiting(message, fact)
         else:
-            outcomes.append(status := _status(message, fact, rule, terms, ends))
+            outcomes.append(status := _status(message, fact, rule, terms, period))
             outcomes += _cut_short(message, fact, status, rule.delivery)
             if status.period_end:
                 allocation = _priced(fact, status.wh - status.lapsed_wh, rule.delivery)
@@ -59,7 +64,7 @@ def _waiting(message: f.Message, fact: Allocated) -> AllocationStatus:
 
 
 def _status(
-    message: f.Message, fact: Allocated, rule: Allocations, terms: Terms, ends: Sequence[date]
+    message: f.Message, fact: Allocated, rule: Allocations, terms: Terms, period: Period | None
 ) -> AllocationStatus:
     """The account takes the part that falls on its days of service, and the rest lapses."""
     waiting, until = _waiting(message, fact), min(fact.end, terms.end)
@@ -71,7 +76,7 @@ def _status(
     return replace(
         waiting,
         lapsed_wh=waiting.wh - wh,
-        period_end=next((end for end in ends if end >= until), None),
+        period_end=period.end if period else None,
         bill_due_on=None if within is None else fact.start + timedelta(within),
     )
 

@@ -17,6 +17,7 @@ from kwhbank_domain.account.periods import Period, line_up
 from kwhbank_domain.account.read_warnings import read_warnings
 from kwhbank_domain.account.settlement.sequence import READS_ALONE, Inputs, Settlement
 from kwhbank_domain.account.status import opening_books, status_of
+from kwhbank_domain.account.stray_dates import stray_dates
 from kwhbank_domain.account.terms import Terms, terms_of
 from kwhbank_domain.account.true_up_requests import requested_cutoffs, unmet_requests
 from kwhbank_domain.aggregate import Aggregate
@@ -68,8 +69,8 @@ class KwhBank(Aggregate, frozen=True):
     ) -> list[Outcome]:
         """Settle the periods with their allocations and adjustments. Returns the other outcomes."""
         ends = [period.end for period in periods]
-        allocated, statuses = allocations_to(ends, facts, terms, self.snapshot_date)
-        adjusted, unused = adjustments_to(ends, facts, terms, self.snapshot_date)
+        allocated, statuses = allocations_to(periods, facts, terms, self.snapshot_date)
+        adjusted, unused = adjustments_to(periods, facts, terms, self.snapshot_date)
         credited, too_late = credit_adjustments_to(ends, facts, terms, self.snapshot_date)
         requested = requested_cutoffs(facts, terms)
         settlement.settle(periods, Inputs(allocated, adjusted, credited, requested))
@@ -81,6 +82,7 @@ class KwhBank(Aggregate, frozen=True):
             *payments.outcomes(facts, terms),
             *unmet_requests(facts, settlement.closed, settlement.books, terms),
             *idle_terms(facts, terms),
+            *stray_dates(facts, terms.opening.start),
             *(cut_off_adjustments(settlement.steps) if adjusted else ()),
             *(cut_off_credit_adjustments(settlement.steps) if credited else ()),
         ]

@@ -1,9 +1,10 @@
 """An account's terms of service: its opening, particulars, meters, elections and termination."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 
 from kwhbank_domain import facts as f
+from kwhbank_domain.account.meter_limits import change_with_too_many_meters
 from kwhbank_domain.account.meters import MeterChange, ServicePoint, points_of
 from kwhbank_domain.account.particulars import (
     Particulars,
@@ -93,14 +94,30 @@ def terms_of(
         return None, [refusal, *_unopened(others, "the account's opening is held")]
 
     terms = [each for each in messages if isinstance(each.data, f.Term) and each is not opened]
-    particulars, holds = particulars_of(opening, opened.time, terms, reference)
     if not terms:
+        particulars, _ = particulars_of(opening, opened.time, (), reference)
         return Terms(opening, particulars, points_of(opening, (), particulars)[0], [], None), []
-    meter_changes = [each for each in terms if isinstance(each.data, MeterChange)]
-    points, refused = points_of(opening, meter_changes, particulars)
+    particulars, points, holds = _particulars_and_points(opening, opened.time, terms, reference)
     elections = _elections(terms, particulars, holds)
     ending = _ending(terms, opening, holds)
-    return Terms(opening, particulars, points, elections, ending), holds + refused
+    return Terms(opening, particulars, points, elections, ending), holds
+
+
+def _particulars_and_points(
+    opening: f.AccountOpened, opened_at: datetime, terms: Sequence[f.Message], reference: Reference
+) -> tuple[Particulars, list[ServicePoint], list[Hold]]:
+    """The tariff limits the meters, and the meters limit a change of tariff. So once a change is
+    held for its meters, both are worked out again without it."""
+    meter_changes = [each for each in terms if isinstance(each.data, MeterChange)]
+    held: list[Hold] = []
+    while True:
+        particulars, holds = particulars_of(opening, opened_at, terms, reference)
+        points, refused = points_of(opening, meter_changes, particulars)
+        unfit = change_with_too_many_meters(terms, holds, points, reference)
+        if unfit is None:
+            return particulars, points, [*held, *holds, *refused]
+        held.append(unfit)
+        terms = [each for each in terms if each.ref != unfit.ref]
 
 
 def _elections(

@@ -62,20 +62,43 @@ def idle_remittances(
         if name not in ever_owed and balance.outstanding_cents:
             detail = f"{name} was never owed, so this counts as an overpayment"
             yield from ((each, detail) for each in own if each.action == "confirmed")
-        yield from _beyond(own, "returned", _total(own, "confirmed"), "was paid")
+        yield from _excess_returns(own)
         if balance.claim.cents is not None:
-            yield from _beyond(own, "written_off", balance.written_off_cents, "is overpaid")
+            yield from _excess_write_offs(own, balance.written_off_cents)
 
 
-def _beyond(
-    own: Sequence[Remittance], action: str, left_cents: int, limit: str
+def running_totals(own: Sequence[Remittance]) -> Iterator[tuple[Remittance, int]]:
+    """What stood paid after each of a payment's remittances, which are in order of date.
+
+    A return takes back only what was paid by its date. So if a void cheque is both returned and
+    retracted, the return does not cancel the cheque that replaced it.
+    """
+    paid = 0
+    for each in own:
+        paid = max(0, paid + {"confirmed": each.cents, "returned": -each.cents}.get(each.action, 0))
+        yield each, paid
+
+
+def _excess_returns(own: Sequence[Remittance]) -> Iterator[tuple[Remittance, str]]:
+    before = 0
+    for each, paid in running_totals(own):
+        if each.action == "returned" and each.cents > before:
+            yield each, f"{_only(before, each)} was paid on {each.payment} by {each.paid_on}"
+        before = paid
+
+
+def _excess_write_offs(
+    own: Sequence[Remittance], left_cents: int
 ) -> Iterator[tuple[Remittance, str]]:
     for each in own:
-        if each.action == action:
+        if each.action == "written_off":
             if each.cents > left_cents:
-                counted = f"only {usd_text(left_cents)} of its {usd_text(each.cents)} USD counts"
-                yield each, f"{counted}, since no more {limit} on {each.payment}"
+                yield each, f"{_only(left_cents, each)} is overpaid on {each.payment}"
             left_cents = max(0, left_cents - each.cents)
+
+
+def _only(cents: int, remittance: Remittance) -> str:
+    return f"only {usd_text(cents)} of its {usd_text(remittance.cents)} USD counts, since no more"
 
 
 def _by_payment(remittances: Sequence[Remittance]) -> dict[str, list[Remittance]]:
@@ -91,7 +114,8 @@ def _total(remittances: Sequence[Remittance], action: str) -> int:
 
 def _balance(claim: Claim, own: Sequence[Remittance]) -> PaymentBalance:
     """Neither a return nor a write-off can make the utility owe more than the claim."""
-    paid = max(0, _total(own, "confirmed") - _total(own, "returned"))
+    totals = [total for _, total in running_totals(own)]
+    paid = totals[-1] if totals else 0
     if claim.cents is None:
         return PaymentBalance(claim, paid, 0, None, None)
     written_off = min(_total(own, "written_off"), max(0, paid - claim.cents))
@@ -102,9 +126,8 @@ def _balance(claim: Claim, own: Sequence[Remittance]) -> PaymentBalance:
 
 def reached_on(cents: int, own: Sequence[Remittance]) -> date | None:
     """The date since which at least this much has stayed paid."""
-    paid, since = 0, None
-    for each in own:
-        paid += {"confirmed": each.cents, "returned": -each.cents}.get(each.action, 0)
+    since = None
+    for each, paid in running_totals(own):
         since = (since or each.paid_on) if paid >= cents else None
     return since
 

@@ -8,7 +8,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from kwhbank_domain.billing.payable import Claim, PaymentBalance, payment_balances, reached_on
+from kwhbank_domain.billing.payable import (
+    Claim,
+    PaymentBalance,
+    payment_balances,
+    reached_on,
+    running_totals,
+)
 from kwhbank_domain.outcomes import Remittance
 from kwhbank_domain.units import Value
 
@@ -111,11 +117,10 @@ def _part(balance: PaymentBalance, cents: int, due_on: date, own: Sequence[Remit
 
 def _paid_in_time(due_on: date, own: Sequence[Remittance]) -> int:
     """What was paid by a day, and has stayed paid since."""
-    paid = in_time = 0
-    for each in own:
-        paid += {"confirmed": each.cents, "returned": -each.cents}.get(each.action, 0)
+    in_time = 0
+    for each, paid in running_totals(own):
         in_time = paid if each.paid_on <= due_on else min(in_time, paid)
-    return max(0, in_time)
+    return in_time
 
 
 def _total(parts: Sequence[Part]) -> int:

@@ -3,6 +3,7 @@
 from shlex import quote
 from typing import NamedTuple
 
+from kwhbank_domain.facts import LEDGER_SOURCE
 from kwhbank_domain.messages.codes import Code
 
 
@@ -17,12 +18,15 @@ def advice_on(code: str, source: str | None, id: str | None) -> Advice:
     name = quote(id or "ID")
     arguments = f"{which} -- {name}" if name.startswith("-") else f"{name} {which}"
     commands = {verb: f"`kwhbank {verb} {arguments}`" for verb in ("approve", "retract")}
+    if source == LEDGER_SOURCE:  # its own messages cannot be retracted
+        commands["retract"] = "correct the facility or the terminated account that this came from"
     return Advice(stops, remedy.format(**commands))
 
 
 _ITSELF = "Only this message. The books are as they were without it."
 _FROM_HERE = "This message. If it is a read, its period and all later ones are not settled."
 _OPENING = "This message. If it opens an account, nothing on the account is settled."
+_METER_OR_CHANGE = "This meter and its reads, or this change of tariff."
 _PAYMENTS = "All payments on the account, or on the facility's accounts. Bills go on."
 _NOTHING = "Nothing. The books go on."
 _NOT_RECORDED = "This message, which was not recorded."
@@ -101,10 +105,12 @@ ADVICE = {
         f"Give it a later start, its requested_on or a waiver, and {_CORRECT}.",
     ),
     Code.ONE_LOCATION: Advice(
-        "This meter, and its reads.", f"Add a waiver and {_CORRECT}, or else {{retract}}."
+        _METER_OR_CHANGE,
+        f"Add a waiver and {_CORRECT}, or else {{retract}}. For a change of tariff, meter.removed "
+        "for the meters in the detail will also do.",
     ),
     Code.TOO_MANY_METERS: Advice(
-        "This meter, and its reads.",
+        _METER_OR_CHANGE,
         f"Send meter.removed for another meter, or add a waiver and {_CORRECT}, or else "
         "{retract}.",
     ),
@@ -154,6 +160,10 @@ ADVICE = {
     ),
     Code.UNUSUAL_READ: Advice(
         _NOTHING, "Check the read, and correct it if it is wrong. If it is right: {approve}."
+    ),
+    Code.UNUSUAL_PRICE: Advice(
+        "Nothing. Bills and payments go on at this price.",
+        f"If it is in cents, give it in dollars and {_CORRECT}. If it is right: {{approve}}.",
     ),
     Code.NO_EFFECT: Advice(
         "Nothing, but the books do not show all that the sender meant.",

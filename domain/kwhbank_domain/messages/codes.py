@@ -45,6 +45,7 @@ class Code(StrEnum):
     IMPLAUSIBLE_READ = "implausible_read"
     READ_ON_TWO_ACCOUNTS = "read_on_two_accounts"
     UNUSUAL_READ = "unusual_read"
+    UNUSUAL_PRICE = "unusual_price"
     NO_EFFECT = "no_effect"
     FACILITY_GAP = "facility_gap"
     RECORDS_LOST = "records_lost"

@@ -17,6 +17,7 @@ from kwhbank_domain.outcomes import (
 from kwhbank_domain.tariff.rates import rate_from
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.seasons import seasons_from
+from kwhbank_domain.tariff.unusual_prices import unusual_prices
 from kwhbank_domain.units import plain
 
 
@@ -29,7 +30,8 @@ class Publications(Aggregate, frozen=True):
             return versions
         detail = f"the ledger has no tariff {f.name_of(self.subject)}"
         capacities = (each for each in standing if isinstance(each.data, f.CapacityPublished))
-        return [*versions, *(no_effect(message, detail) for message in capacities)]
+        idle = (no_effect(message, detail) for message in capacities)
+        return [*versions, *idle, *unusual_prices(standing)]
 
     def uses(self, reference: Reference) -> set[str]:
         return set()

@@ -221,7 +221,7 @@ LAYOUTS = {
     "exceptions": Layout(
         {"subject": "Subject", "state": "State", "code": "Code", "source": "Source", "id": "Id"},
         _exception,
-        empty="Nothing is held or rejected.",
+        empty="No exceptions.",
     ),
     "journal": Layout(
         {"position": "Position", "on": "Date", "action": "Action", "revision": "Rev", "item": "Of"},

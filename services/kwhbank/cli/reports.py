@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from datetime import date
+from difflib import get_close_matches
+from typing import get_args
 
 import click
 
@@ -22,8 +24,10 @@ from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger, queries
 from kwhbank.ledger.queries import NOW, KnownAt, When
 from kwhbank.store.schema import PROJECTIONS
+from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
 from kwhbank_projections import reports
+from kwhbank_projections.exceptions import ExceptionState
 from kwhbank_projections.reports import Filters, Report
 
 account_argument = click.argument("account", required=False, type=Name())
@@ -108,12 +112,26 @@ def deadlines(
     _print(_open(account), reports.DEADLINES, filters, form, When(known_at=known_at), today)
 
 
+def _known_code(context: click.Context, option: click.Parameter, code: str | None) -> str | None:
+    """A misspelt code must not read as "no exceptions"."""
+    if code is None or code in list(Code):
+        return code
+    [nearest] = get_close_matches(code, [each.value for each in Code], n=1, cutoff=0)
+    raise click.BadParameter(f"no exception has the code {code[:80]!r}. The nearest is {nearest}")
+
+
 @report_command
 @account_argument
-def exceptions(account: str | None, form: str) -> None:
+@click.option("--state", type=click.Choice(get_args(ExceptionState)), help="Only those in it.")
+@click.option("--code", callback=_known_code, help="Only those with this code, such as overlap.")
+def exceptions(account: str | None, state: str | None, code: str | None, form: str) -> None:
     """Messages that are held, have a warning or were rejected."""
     subject = account and f"account/{account}"
-    _print(_open(None), reports.EXCEPTIONS, {"subject": subject}, form)
+    ledger = _open(None)
+    # An account whose only messages were rejected has exceptions, and no events of its own.
+    if account and not queries.page(ledger, reports.EXCEPTIONS, {"subject": subject}, 1)[0]:
+        require(ledger, "account", account)
+    _print(ledger, reports.EXCEPTIONS, {"subject": subject, "state": state, "code": code}, form)
 
 
 def require(ledger: Ledger, kind: str, name: str) -> None:

@@ -17,9 +17,17 @@ from kwhbank.cli.preview import (
 from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.ledger import reviews
 from kwhbank.ledger.preview import Preview
+from kwhbank_domain import facts as f
 from kwhbank_domain.messages.holds import name
 
 DONE = {"approve": "approved", "retract": "retracted"}
+# These change no amount due or owed, so the table of changes does not show what a run will now do.
+IF_RETRACTED: dict[type, str] = {
+    f.BillIssued: "What it billed is unbilled again, and the next bill run will bill it.",
+    f.PaymentConfirmed: "That money counts as never paid, so the next pay run may pay it again.",
+    f.PaymentReturned: "That money counts as paid again.",
+    f.PaymentWrittenOff: "That overpayment is set against the account's payments again.",
+}
 
 
 def _options(command: Command) -> Command:
@@ -68,6 +76,8 @@ def _review(
         did = f"Would {verb}" if preview else DONE[verb].capitalize()
         lines = wrapped(f"{did} {name(message)}, on {message.subject}:")
         lines += wrapped(fact_summary(message.data), "  ")
+        if verb == "retract" and (warning := IF_RETRACTED.get(type(message.data))):
+            lines += wrapped(warning)
     click.echo("\n".join(lines), err=form not in (None, "table"))
     if preview and (done.effect or form):
         show_preview(done.effect or Preview(), form)

@@ -1,18 +1,21 @@
 """A bill run: record a bill for every account with known unbilled amounts."""
 
 from collections.abc import Mapping
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from functools import partial
 from itertools import groupby
 
 from msgspec import Struct, convert
 
-from kwhbank.errors import Refused
 from kwhbank.ledger.application import Ledger
-from kwhbank.ledger.queries import today
 from kwhbank.ledger.runs import Job, Plan, Run, carry_out
-from kwhbank_domain.billing.back_billing import line_for, oldest_billable_end
+from kwhbank_domain.account.meters import LONGEST_CYCLE
+from kwhbank_domain.billing.back_billing import (
+    line_for,
+    oldest_billable_end,
+    with_moved_days_billed,
+)
 from kwhbank_domain.billing.unbilled import LineKind
 from kwhbank_domain.facts import ZERO, BilledLine, BillIssued
 from kwhbank_domain.messages.validation import MAX_BILL_LINES
@@ -24,7 +27,6 @@ from kwhbank_projections.unbilled import Unbilled
 
 SOURCE = "kwhbank/bill-run"
 MAX_BACK_BILL_MONTHS = 1200
-FURTHEST_AHEAD = timedelta(days=366)
 
 
 class NewLine(Unbilled):
@@ -56,8 +58,6 @@ def bill_run(
     reviewed: Mapping[str, int] | None = None,
 ) -> Run:
     """Bill the periods that end by `through`, which is `on` unless it is given."""
-    if back_bill_months is not None and on > today() + FURTHEST_AHEAD:
-        raise Refused(f"{on} is over a year ahead, so the back-billing limit would waive too much")
     oldest_end = oldest_billable_end(on, back_bill_months)
     planner = partial(_plans, on=on, through=through or on, oldest_end=oldest_end)
     return carry_out(ledger, Job(planner, SOURCE, on, by, dry_run, reviewed))
@@ -81,25 +81,32 @@ def _plans(
 
 def _plan(amounts: list[_Amount], on: date, through: date, oldest_end: date) -> Plan:
     plan = Plan()
-    billed: list[tuple[_Amount, BillLine]] = []
+    ready: list[_Amount] = []
+    lines: list[BillLine] = []
     for amount in amounts:
-        # A period that no longer exists is taken back whatever its date, with what replaces it.
-        if amount.end > through and amount.stands:
+        leader = amount if amount.stands else _replacement(amount, amounts)
+        if leader and leader.end > through:
             plan.left.append(f"for periods that end after {through}")
-        elif amount.cents is None:
+        elif amount.cents is None or (leader and leader.cents is None):
             plan.left.append("not known yet")
         else:
-            line = line_for(amount.end, amount.cents, amount.waived_cents, oldest_end)
-            billed.append((amount, line))
-            row = NewLine(
-                amount.account, line.end, amount.kind, line.cents, None, line.waived_cents
-            )
-            plan.lines.append(item_of(row))
-            plan.cents += line.cents
-            plan.waived_cents += line.waived_cents
+            ready.append(amount)
+            lines.append(line_for(amount.end, amount.cents, amount.waived_cents, oldest_end))
+    billed = list(zip(ready, with_moved_days_billed(ready, lines), strict=True))
+    for amount, line in billed:
+        row = NewLine(amount.account, line.end, amount.kind, line.cents, None, line.waived_cents)
+        plan.lines.append(item_of(row))
+        plan.cents += line.cents
+        plan.waived_cents += line.waived_cents
     for first in range(0, len(billed), MAX_BILL_LINES):
         plan.facts.append(_bill(billed[first : first + MAX_BILL_LINES], on))
     return plan
+
+
+def _replacement(gone: _Amount, amounts: list[_Amount]) -> _Amount | None:
+    """A period that no longer exists is taken back on the bill that charges for its days again."""
+    near = [each for each in amounts if each.stands and abs(each.end - gone.end) <= LONGEST_CYCLE]
+    return min(near, key=lambda each: abs(each.end - gone.end), default=None)
 
 
 def _bill(billed: list[tuple[_Amount, BillLine]], on: date) -> BillIssued:

@@ -9,6 +9,7 @@ from itertools import groupby
 
 from kwhbank.ledger.application import Ledger
 from kwhbank.ledger.runs import Job, Plan, Run, carry_out
+from kwhbank_domain.account.meters import LONGEST_CYCLE
 from kwhbank_domain.facts import ZERO, PaymentConfirmed
 from kwhbank_domain.units import to_cents, usd_text
 from kwhbank_projections.fields import item_of, public_fields
@@ -54,7 +55,7 @@ def _plans(
     session: Session, accounts: list[str], *, on: date, minimum_cents: int
 ) -> dict[str, Plan]:
     sql = (
-        "SELECT account, id, payable_cents, stopped_by FROM billing_payments "
+        "SELECT account, id, cutoff, payable_cents, stopped_by FROM billing_payments "
         "WHERE account IN ? AND coalesce(outstanding_cents, 1) > 0 ORDER BY account, cutoff, id"
     )
     return {
@@ -65,8 +66,12 @@ def _plans(
 
 def _plan(payments: list[Row], on: date, minimum_cents: int) -> Plan:
     plan = Plan()
-    total = sum([cents or 0 for _, _, cents, _ in payments])
-    for account, payment, cents, stopped_by in payments:
+    # A year may be closed at its last read, up to a month before the cutoff, and paid at once.
+    latest_cutoff = str(on + LONGEST_CYCLE)
+    arisen = [row for row in payments if (row[2] or "") <= latest_cutoff]
+    plan.left += [f"for cutoffs over a month after {on}"] * (len(payments) - len(arisen))
+    total = sum([cents or 0 for *_, cents, _ in arisen])
+    for account, payment, _, cents, stopped_by in arisen:
         if cents is None:
             plan.left.append("not known yet")
         elif stopped_by:

@@ -13,11 +13,12 @@ from kwhbank.store.log import Log
 from kwhbank.store.sqlite import SQLite
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Posting
-from kwhbank_domain.facts import name_of, type_name
+from kwhbank_domain.facts import kind_of, name_of, type_name
 from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
 from kwhbank_projections import reports
 from kwhbank_projections.fields import Item
 from kwhbank_projections.projector import MESSAGES, forget_after, project
+from kwhbank_projections.repeated_reads import accounts_with_reads_of
 from kwhbank_projections.reports import Filters, Report
 from kwhbank_projections.sql import Row, Session
 
@@ -28,6 +29,8 @@ _CLOCK_TOPICS = [
     *codec.posting_topics(o.Registration, o.ShareSet, o.FacilityOutput, o.TariffVersion),
     *(codec.recorded_topic(type_name(each)) for each in MESSAGES),
 ]
+# What can stop the payments of a facility's accounts.
+_STOP_TOPICS = [*codec.posting_topics(o.Hold, o.MessageWarning)]
 
 
 @dataclass(frozen=True)
@@ -168,14 +171,40 @@ def _sources(
     )
     for names in pages:
         streams = ledger.log.streams(session, names)
+        others: dict[str, list[Logged]] = {}
         if is_deadlines:
-            streams |= _facilities_of(ledger.log, session, streams, when)
-        with scratch(streams, when) as source:
+            others = _facilities_of(ledger.log, session, streams, when, _CLOCK_TOPICS)
+        elif report.name == reports.PAYMENTS.name:
+            others = _facilities_of(ledger.log, session, streams, when, _STOP_TOPICS)
+            others |= _accounts_with_the_same_reads(ledger.log, session, streams)
+        with scratch({**streams, **others}, when) as source:
+            unasked = [name_of(each) for each in others if kind_of(each) == "account"]
+            if unasked:
+                source.execute("DELETE FROM payments WHERE account IN ?", unasked)
             yield source
 
 
+def _outcomes(streams: Mapping[str, Sequence[Logged]]) -> Iterator[o.Outcome]:
+    events = (each.event for stream in streams.values() for each in stream)
+    return (event.outcome for event in events if isinstance(event, Posting))
+
+
+def _accounts_with_the_same_reads(
+    log: Log, session: Session, accounts: Mapping[str, Sequence[Logged]]
+) -> dict[str, list[Logged]]:
+    """The events of the other accounts that give these a `read_on_two_accounts` warning."""
+    statements = (each for each in _outcomes(accounts) if isinstance(each, o.Statement))
+    subjects = {f"account/{name}" for name in accounts_with_reads_of(session, statements)}
+    others = sorted(subjects - accounts.keys())
+    return log.streams(session, others) if others else {}
+
+
 def _facilities_of(
-    log: Log, session: Session, accounts: Mapping[str, Sequence[Logged]], when: When
+    log: Log,
+    session: Session,
+    accounts: Mapping[str, Sequence[Logged]],
+    when: When,
+    topics: list[str],
 ) -> dict[str, list[Logged]]:
     """The known events of the facilities that some accounts ever shared in, and of the tariffs."""
     names = list(map(name_of, accounts))
@@ -184,10 +213,7 @@ def _facilities_of(
         "UNION SELECT owner FROM facilities WHERE remainder_to IN ?"
     )
     facilities = {name for (name,) in session.rows(sql, names, names)}
-    postings = (e.event for own in accounts.values() for e in own if isinstance(e.event, Posting))
-    facilities |= {
-        p.outcome.facility for p in postings if isinstance(p.outcome, o.AllocationStatus)
-    }
+    facilities |= {it.facility for it in _outcomes(accounts) if isinstance(it, o.AllocationStatus)}
     if not facilities:
         return {}
     subjects = [f"facility/{name}" for name in facilities]
@@ -198,5 +224,5 @@ def _facilities_of(
     # `known` cannot tell where a decision ends once some of its events are left out.
     return {
         subject: [each for each in events if not _is_later(each, known_at)]
-        for subject, events in log.streams_of_topics(session, subjects, _CLOCK_TOPICS).items()
+        for subject, events in log.streams_of_topics(session, subjects, topics).items()
     }

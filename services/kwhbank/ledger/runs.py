@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from itertools import groupby
 from types import TracebackType
 from typing import Self
@@ -20,8 +20,10 @@ from msgspec import json
 
 from kwhbank import followers
 from kwhbank.contracts.cloud_events import Received
+from kwhbank.errors import Refused
 from kwhbank.followers.projection_process import projecting
 from kwhbank.ledger.application import BATCH, Ledger
+from kwhbank.ledger.queries import today
 from kwhbank.ledger.recovery import refuse_until_recovered
 from kwhbank.store.schema import PROJECTIONS, counter
 from kwhbank_domain.facts import Fact, Message, name_of
@@ -30,6 +32,7 @@ from kwhbank_projections.fields import Item
 from kwhbank_projections.sql import Session
 
 ATTEMPTS = 20  # at an account that other writers keep changing
+FURTHEST_AHEAD = timedelta(days=366)
 SPOOL_BYTES = 1 << 20
 RUN_ID_LENGTH = len("2025-01-31-") + 12
 
@@ -96,6 +99,8 @@ class Job:
 
 def carry_out(ledger: Ledger, job: Job) -> Run:
     """Returns once the reports show all that the run recorded."""
+    if job.on > today() + FURTHEST_AHEAD:
+        raise Refused(f"{job.on} is over a year ahead: give the day on which the run is made")
     run = Run(job.on)
     followers.catch_up(ledger)
     if not job.dry_run:
