@@ -17,8 +17,8 @@ from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.contracts.shapes import Outcome, Receipt
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.ledger import Ledger, ingestion, permissions
-from kwhbank.ledger.batch import Result
 from kwhbank.ledger.preview import preview
+from kwhbank.ledger.results import Result
 from kwhbank.ledger.tokens import READERS, SENDERS, Caller
 from kwhbank.parameters import AnyRequest, about
 from kwhbank.store.schema import PROJECTIONS, counter

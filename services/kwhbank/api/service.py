@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from kwhbank.api.gate import Gate
 from kwhbank.api.threads import Threads
 from kwhbank.ledger import Ledger
-from kwhbank.ledger.batch import Result
+from kwhbank.ledger.results import Result
 from kwhbank.parameters import AnyConnection
 
 BODIES_AT_ONCE = 8  # in memory; further posts wait their turn

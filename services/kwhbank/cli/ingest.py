@@ -17,8 +17,8 @@ from kwhbank.cli.preview import ledger_for, preview_options, show_preview
 from kwhbank.cli.progress import Report, progress
 from kwhbank.contracts.cloud_events import MAX_BYTES, Submission, decode
 from kwhbank.ledger import Ledger, ingestion
-from kwhbank.ledger.batch import Result
 from kwhbank.ledger.preview import preview as preview_of
+from kwhbank.ledger.results import Result
 
 REJECTIONS_SHOWN = 100  # and as many remarks on recorded messages, and on duplicates
 files_argument = click.argument(

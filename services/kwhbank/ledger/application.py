@@ -17,7 +17,8 @@ from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.errors import Conflict, Refused, Unreachable
 from kwhbank.followers.propagation import Refresh
 from kwhbank.ledger import pipeline, restores
-from kwhbank.ledger.batch import Batch, Edition, Result, edition_of
+from kwhbank.ledger.batch import Batch, Edition, edition_of
+from kwhbank.ledger.results import Result
 from kwhbank.ledger.workers import Worker
 from kwhbank.store import opening, schema, snapshots
 from kwhbank.store.database import Database

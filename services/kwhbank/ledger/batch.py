@@ -10,8 +10,7 @@ from msgspec import Struct
 
 from kwhbank.contracts.cloud_events import Received, Submission, reject
 from kwhbank.followers.propagation import PROPAGATION, Refresh
-from kwhbank.ledger.results import Remarks, duplicate
-from kwhbank.ledger.results import Result as Result
+from kwhbank.ledger.results import Remarks, Result, duplicate
 from kwhbank.store import codec, schema, snapshots
 from kwhbank.store.log import Commit, Log
 from kwhbank_domain import aggregate, resettling, snapshot_dates

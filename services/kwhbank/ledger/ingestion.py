@@ -9,7 +9,7 @@ from kwhbank.contracts.cloud_events import Received, Submission
 from kwhbank.followers.projection_process import projecting
 from kwhbank.ledger import workers
 from kwhbank.ledger.application import BATCH, Ledger
-from kwhbank.ledger.batch import Result
+from kwhbank.ledger.results import Result
 from kwhbank_domain.facts import RESERVED_SOURCES, AccountTerminated, BillIssued, Fact, kind_of
 from kwhbank_projections.sql import Session
 
