@@ -14,7 +14,8 @@ from kwhbank.cli.options import (
     known_at_option,
     open_ledger,
 )
-from kwhbank.cli.output import Layout, show, wrapped, write_lines
+from kwhbank.cli.output import Layout, show, write_lines
+from kwhbank.contracts.plain_text import wrapped
 from kwhbank.ledger.queries import KnownAt, When
 from kwhbank.ledger.subjects import subject_named
 from kwhbank_projections.fields import Item

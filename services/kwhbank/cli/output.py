@@ -3,13 +3,13 @@
 import json
 import shutil
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
 from kwhbank.contracts.cloud_events import printable
 from kwhbank.contracts.csv_files import is_figure, write_csv
+from kwhbank.contracts.plain_text import wrapped
 from kwhbank_projections.fields import Item
 
 SAMPLE = 1000  # rows that set a table's column widths
@@ -67,16 +67,6 @@ def table_lines(items: Iterable[Item], layout: Layout) -> Iterator[str]:
         yield line(_cell(field, item[field]) for field in fields)
         for remark in layout.remarks(item):
             yield from wrapped(remark, "  ", room)
-
-
-def wrapped(text: str, indent: str = "", room: int = 80) -> list[str]:
-    return textwrap.wrap(
-        printable(text),
-        room,
-        initial_indent=indent,
-        subsequent_indent=indent,
-        break_on_hyphens=False,
-    )
 
 
 def _cell(field: str, value: object) -> str:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from kwhbank.cli.options import database_location, note, open_ledger
-from kwhbank.cli.output import Layout, show, table_lines, wrapped, write_lines
+from kwhbank.cli.output import Layout, show, table_lines, write_lines
 from kwhbank.contracts.cloud_events import printable
+from kwhbank.contracts.plain_text import wrapped
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections.changes import Change
 from kwhbank_projections.fields import Item, item_of, public_fields

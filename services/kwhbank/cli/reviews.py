@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import click
 
 from kwhbank.cli.options import Name, database_option, sender
-from kwhbank.cli.output import wrapped, write_lines
+from kwhbank.cli.output import write_lines
 from kwhbank.cli.preview import (
     Command,
     caution_lines,
@@ -14,6 +14,7 @@ from kwhbank.cli.preview import (
     preview_options,
     show_preview,
 )
+from kwhbank.contracts.plain_text import wrapped
 from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.ledger import reviews
 from kwhbank.ledger.preview import Preview

@@ -4,11 +4,10 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from kwhbank.contracts.cloud_events import printable
+from kwhbank.contracts.plain_text import WIDTH, wrapped
 from kwhbank.explain import words
 from kwhbank.explain.model import Change, Citation, Explanation, Figure, Revision, Step, Unit
 
-WIDTH = 80
 _AMOUNT = 19  # the column of figures, at the right
 _INDENT = "    "
 _GLUE = "\N{NO-BREAK SPACE}"
@@ -16,15 +15,15 @@ _GLUE = "\N{NO-BREAK SPACE}"
 
 def lines(it: Explanation) -> Iterator[str]:
     revision = f", revision {it.revision}" if it.revision else ""
-    yield from _wrap(f"{it.title}{revision}")
+    yield from wrapped(f"{it.title}{revision}")
     tariff = f", tariff {it.tariff} ({it.regulation}), version {it.tariff_version}"
-    yield from _wrap(f"Account {it.account}{tariff if it.tariff else ''}")
+    yield from wrapped(f"Account {it.account}{tariff if it.tariff else ''}")
     yield ""
-    yield from _wrap(it.summary)
+    yield from wrapped(it.summary)
     if it.awaiting:
         names = " and ".join(map(words.awaited, it.awaiting))
         yield ""
-        yield from _wrap(f"Awaiting {names}. The amounts that need it fill in by themselves.")
+        yield from wrapped(f"Awaiting {names}. The amounts that need it fill in by themselves.")
     for number, step in enumerate(it.steps, start=1):
         yield ""
         yield from _step(number, step)
@@ -50,19 +49,19 @@ def difference(change: Change) -> str:
 
 
 def _step(number: int, step: Step) -> Iterator[str]:
-    yield from _wrap(step.title, f"{number}.".ljust(len(_INDENT)), _INDENT)
-    yield from _wrap(step.text, _INDENT)
+    yield from wrapped(step.title, _INDENT, lead=f"{number}.".ljust(len(_INDENT)))
+    yield from wrapped(step.text, _INDENT)
     for figure in step.figures:
         yield from _figure(figure)
     if step.clauses:
-        yield from _wrap("; ".join(step.clauses), f"{_INDENT}Clause:  ", " " * 13)
+        yield from wrapped("; ".join(step.clauses), " " * 13, lead=f"{_INDENT}Clause:  ")
     for message in step.messages:
         yield from _citation("Message:", message)
 
 
 def _figure(figure: Figure) -> Iterator[str]:
     indent, room = _INDENT + "  ", WIDTH - _AMOUNT
-    label = _wrap(figure.label, indent, indent, room)
+    label = wrapped(figure.label, indent, room)
     if figure.working:
         # A line breaks before an operator, never between a number and its name.
         working = re.sub(r" (?![-+x] )", _GLUE, f"= {figure.working}")
@@ -81,13 +80,13 @@ def _figure(figure: Figure) -> Iterator[str]:
 def _citation(lead: str, it: Citation) -> list[str]:
     elsewhere = "" if it.subject.startswith("account/") else f"{it.subject}, "
     text = f"{it.summary} ({elsewhere}{it.id} from {it.source}, position {it.position})"
-    return _wrap(text, f"{_INDENT}{lead:9}", " " * 13)
+    return wrapped(text, " " * 13, lead=f"{_INDENT}{lead:9}")
 
 
 def _revision(it: Revision) -> Iterator[str]:
-    yield from _wrap(f"{it.of}, revision {it.revision}", "  ")
+    yield from wrapped(f"{it.of}, revision {it.revision}", "  ")
     stored = f"{words.clock(it.at)}, at position {it.position}, sent by {it.by}"
-    yield from _wrap(f"{it.action.capitalize()} {stored}", _INDENT)
+    yield from wrapped(f"{it.action.capitalize()} {stored}", _INDENT)
     for cause in it.causes:
         yield from _citation("Cause:", cause)
     if it.changes:
@@ -95,18 +94,7 @@ def _revision(it: Revision) -> Iterator[str]:
     elif it.revision > 1:
         yield f"{_INDENT}No total changed, only what the figures rest on."
     for change in it.changes:
-        *above, label = _wrap(change.label, _INDENT + "  ", room=29)
+        *above, label = wrapped(change.label, _INDENT + "  ", room=29)
         cells = shown(change.before, change.unit), shown(change.after, change.unit)
         yield from above
         yield f"{label:29} {cells[0]:>16} {cells[1]:>16} {difference(change):>16}".rstrip()
-
-
-def _wrap(text: str, first: str = "", rest: str | None = None, room: int = WIDTH) -> list[str]:
-    indent = first if rest is None else rest
-    return textwrap.wrap(
-        printable(text),
-        room,
-        initial_indent=first,
-        subsequent_indent=indent,
-        break_on_hyphens=False,
-    )
