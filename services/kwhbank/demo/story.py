@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from kwhbank.explain.fact_summaries import fact_summary
+from kwhbank.explain.words import dollars
 from kwhbank.ledger import Ledger, queries, reviews
 from kwhbank.ledger.preview import totals
 from kwhbank.ledger.queries import NOW, When
@@ -40,7 +41,7 @@ def story(ledger: Ledger, before_correction: int) -> Iterator[str]:
     for label, payment in (("as paid", then), ("corrected", now)):
         yield (
             f"  {label:10}{payment['kwh']:>9} kWh = ${payment['usd']}, "
-            f"paid ${payment['paid_usd']}, outstanding {_dollars(payment['outstanding_usd'])}"
+            f"paid ${payment['paid_usd']}, outstanding {dollars(payment['outstanding_usd'])}"
         )
     restated = [each for each in rows(reports.STATEMENTS, account="SUNNY") if each["revision"] > 1]
     yield f"  Nothing was overwritten: {len(restated)} statements have a new, linked revision."
@@ -78,7 +79,3 @@ def _caught(ledger: Ledger, held: Item) -> Iterator[str]:
     yield f"  {fact_summary(tried.target.message.data)}"
     yield f"  It would replace {lost} statements, and bill ${after} in place of ${before}."
     yield f"  It is held instead, until someone mends, approves or retracts {held['id']}."
-
-
-def _dollars(amount: str) -> str:
-    return f"-${amount[1:]}" if amount.startswith("-") else f"${amount}"

@@ -5,7 +5,6 @@ from datetime import date
 
 from kwhbank.contracts.cloud_events import cloud_event
 from kwhbank.explain.summaries import action_of, summary
-from kwhbank.explain.words import moment
 from kwhbank.ledger import Ledger
 from kwhbank.ledger.queries import NOW, When, known
 from kwhbank.store import codec
@@ -16,6 +15,7 @@ from kwhbank_domain.messages.statuses import Status, statuses
 from kwhbank_domain.outcomes import Hold
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections.fields import Item
+from kwhbank_projections.posting_times import stamp
 
 FIELDS = [
     *("position", "version", "at", "by", "action", "type", "revision", "summary"),
@@ -48,7 +48,7 @@ def item_of(logged: Logged, standing: Mapping[Ref, Status] | None = None) -> Ite
     item: Item = dict.fromkeys(FIELDS) | {
         "position": logged.position,
         "version": logged.version,
-        "at": moment(logged.envelope.at),
+        "at": stamp(logged.envelope.at),
         "by": logged.envelope.by,
         "action": action_of(event),
         "summary": summary(event),

@@ -11,12 +11,12 @@ from msgspec import Struct
 from kwhbank.contracts.cloud_events import cloud_event
 from kwhbank.errors import Refused
 from kwhbank.explain.fact_summaries import fact_summary
-from kwhbank.explain.words import moment
 from kwhbank.store import codec
 from kwhbank.store.codec import Logged
 from kwhbank_domain import facts as f
 from kwhbank_domain.events import Recorded
 from kwhbank_projections.fields import Item
+from kwhbank_projections.posting_times import stamp
 from kwhbank_projections.sql import Session
 
 TYPES = sorted(map(f.type_name, get_args(f.Fact)))
@@ -90,7 +90,7 @@ def messages(session: Session, wanted: Wanted, after: int = 0) -> Iterator[Item]
 def _item(logged: Logged, message: f.Message) -> Item:
     item = cloud_event(message) | {
         "position": logged.position,
-        "at": moment(logged.envelope.at),
+        "at": stamp(logged.envelope.at),
         "by": logged.envelope.by,
         "reason": getattr(message.data, "reason", None) or None,
         "summary": fact_summary(message.data),

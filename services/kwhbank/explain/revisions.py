@@ -7,9 +7,10 @@ from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.figures import amount_of
 from kwhbank.explain.model import Change, Revision, Unit
 from kwhbank.explain.summaries import action_of, title_of
-from kwhbank.explain.words import moment, price_text
+from kwhbank.explain.words import price_text
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.units import kwh_text
+from kwhbank_projections.posting_times import stamp
 
 Settled = o.Statement | o.TrueUp
 Figures = dict[tuple[str, Unit], str | None]
@@ -38,7 +39,7 @@ def revisions(evidence: Evidence, pairs: Iterable[Posting]) -> Iterator[Revision
                 after.posting.revision,
                 action_of(after.posting),
                 after.position,
-                moment(envelope.at),
+                stamp(envelope.at),
                 envelope.by,
                 evidence.causes(after),
                 _changes(_figures(before), _figures(after)) if before else [],

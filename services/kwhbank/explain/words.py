@@ -1,6 +1,5 @@
 """How explanations write quantities, times and what is awaited."""
 
-from datetime import UTC, datetime
 from decimal import Decimal
 
 from kwhbank_domain.units import kwh_text, plain, usd_text
@@ -43,13 +42,9 @@ def per_kwh(price: Decimal | None) -> str:
     return f"{dollars(price_text(price))}/kWh"
 
 
-def moment(time: datetime) -> str:
-    return time.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-
-
-def clock(moment: str) -> str:
-    """A `moment`, to the second."""
-    return f"{moment[:10]} {moment[11:19]} UTC"
+def clock(stamp: str) -> str:
+    """A time as the reports stamp it, cut to the second."""
+    return f"{stamp[:10]} {stamp[11:19]} UTC"
 
 
 def counted(count: int, noun: str) -> str:
