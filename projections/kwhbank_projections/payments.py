@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated
 
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.billing.payable import (
@@ -12,6 +12,7 @@ from kwhbank_domain.billing.payable import (
     payment_balances,
 )
 from kwhbank_domain.messages.codes import STOP_PAYMENTS, Code
+from kwhbank_domain.payment_ids import PaymentReason
 from kwhbank_projections.exceptions import Raised, replace_warnings, warning
 from kwhbank_projections.fields import PRIVATE, Shown, public_fields
 from kwhbank_projections.projection import Change, Page, Projection
@@ -20,7 +21,6 @@ from kwhbank_projections.report import Report, equal
 from kwhbank_projections.rows import Columns, Owned, Rows, by_owner, listed
 from kwhbank_projections.sql import Session
 
-PaymentReason = Literal["year_end", "termination", "overflow", "tariff_change", "beneficiary"]
 _WARNINGS = "remittance"
 _AMOUNT_UNKNOWN = "amount_unknown"
 

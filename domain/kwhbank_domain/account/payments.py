@@ -1,11 +1,11 @@
 """The money that was paid to an account's customer, returned, or written off."""
 
 from collections.abc import Sequence
-from datetime import date
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.terms import Terms
 from kwhbank_domain.outcomes import Remittance
+from kwhbank_domain.payment_ids import parse_payment_id
 from kwhbank_domain.units import to_cents
 
 
@@ -18,11 +18,9 @@ def outcomes(messages: Sequence[f.Message], terms: Terms) -> list[Remittance]:
 
 
 def _remittance(ref: f.Ref, fact: f.AboutPayment, terms: Terms) -> Remittance:
-    if fact.payment.endswith(":termination"):
-        reason, cutoff = "termination", terms.ending.end if terms.ending else None
-    else:
-        _, reason, day = fact.payment.rsplit(":", 2)
-        cutoff = date.fromisoformat(day)
+    _, reason, cutoff = parse_payment_id(fact.payment)
+    if reason == "termination" and terms.ending:
+        cutoff = terms.ending.end
     due_on = terms.due_on(reason, cutoff) if cutoff else None
     amount, dates = (ref, fact.payment, to_cents(fact.usd)), (reason, cutoff, due_on)
     match fact:

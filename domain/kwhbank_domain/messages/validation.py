@@ -11,6 +11,7 @@ from msgspec import Struct, structs
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.messages.rate_checks import rate_faults
+from kwhbank_domain.payment_ids import DATED_REASONS, parse_payment_id
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import kwh_text, to_wh
 
@@ -201,17 +202,12 @@ def _check_range(start: date, end: date) -> None:
 
 
 def _check_payment(payment: str, account: str) -> None:
-    dated = "year_end|overflow|tariff_change|beneficiary"
-    form = f":(?:termination|(?:{dated}):" + r"([0-9]{4}-[0-9]{2}-[0-9]{2}))"
-    if found := re.fullmatch(re.escape(account) + form, payment):
-        with suppress(ValueError):
-            if found[1] is None or FIRST_YEAR <= date.fromisoformat(found[1]).year <= LAST_YEAR:
-                return
-    raise Invalid(
-        f"data.payment must be {account}:year_end:DATE, {account}:overflow:DATE, "
-        f"{account}:tariff_change:DATE, {account}:beneficiary:DATE "
-        f"or {account}:termination"
-    )
+    with suppress(ValueError):
+        named, _, cutoff = parse_payment_id(payment)
+        if named == account and (cutoff is None or FIRST_YEAR <= cutoff.year <= LAST_YEAR):
+            return
+    dated = ", ".join(f"{account}:{reason}:DATE" for reason in DATED_REASONS)
+    raise Invalid(f"data.payment must be {dated} or {account}:termination")
 
 
 def _check_totals(read: f.MeterRead, periods: dict[str, f.Flow]) -> None:

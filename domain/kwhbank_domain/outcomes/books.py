@@ -2,8 +2,8 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Literal
 
+from kwhbank_domain.payment_ids import PaymentReason, parse_payment_id, payment_id
 from kwhbank_domain.units import Value
 
 
@@ -37,7 +37,7 @@ class Quote(Value, frozen=True):
 class Payment(Value, frozen=True):
     """Money owed to the customer or, with the reason `beneficiary`, to the `payee`."""
 
-    reason: Literal["year_end", "termination", "overflow", "tariff_change", "beneficiary"]
+    reason: PaymentReason
     cutoff: date
     wh: int
     cents: int | None
@@ -46,11 +46,8 @@ class Payment(Value, frozen=True):
     payee: str | None = None
 
     def id(self, account: str) -> str:
-        if self.reason == "termination":
-            return f"{account}:termination"
-        return f"{account}:{self.reason}:{self.cutoff}"
+        return payment_id(account, self.reason, self.cutoff)
 
 
-def is_for_beneficiary(payment_id: str) -> bool:
-    *_, reason, day = payment_id.split(":")
-    return reason == "beneficiary" and day != "termination"
+def is_for_beneficiary(id: str) -> bool:
+    return parse_payment_id(id).reason == "beneficiary"

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from kwhbank_projections import balances, changes, deadlines, exceptions, journal, payments, reports
+from kwhbank_domain import payment_ids
+from kwhbank_projections import balances, changes, deadlines, exceptions, journal, reports
 from kwhbank_projections.fields import Kwh as Kwh
 from kwhbank_projections.fields import Number as Number
 from kwhbank_projections.fields import Usd as Usd
@@ -13,7 +14,7 @@ from kwhbank_projections.fields import shape_of
 
 Moment = Annotated[datetime, Meta(tz=True)]
 AccountStatus = balances.AccountStatus
-PaymentReason = payments.PaymentReason
+PaymentReason = payment_ids.PaymentReason
 DeadlineKind = deadlines.DeadlineKind
 DeadlineStatus = deadlines.DeadlineStatus
 ExceptionState = exceptions.ExceptionState

@@ -1,7 +1,5 @@
 """Explain one payment, also one that was restated to nothing or paid without being owed."""
 
-import re
-
 from kwhbank.errors import Refused
 from kwhbank.explain import billing, true_ups, words
 from kwhbank.explain.evidence import Evidence, Found
@@ -10,17 +8,17 @@ from kwhbank.explain.netting import closing_bank
 from kwhbank.explain.revisions import Settled, past
 from kwhbank.explain.warnings import warnings, with_caution
 from kwhbank_domain import outcomes as o
+from kwhbank_domain.payment_ids import parse_payment_id
 
-_ID = re.compile(
-    r"(.+):(?:termination|(year_end|overflow|tariff_change|beneficiary):(\d{4}-\d\d-\d\d))"
-)
 _LISTED = 5
 
 
 def account_of(payment_id: str) -> str | None:
     """The account that a payment id names, or None if the text is not a payment id."""
-    parts = _ID.fullmatch(payment_id)
-    return parts[1] if parts else None
+    try:
+        return parse_payment_id(payment_id).account
+    except ValueError:
+        return None
 
 
 def explain_one(evidence: Evidence, payment_id: str) -> Explanation:
@@ -66,12 +64,12 @@ def explain_one(evidence: Evidence, payment_id: str) -> Explanation:
 
 def _key(evidence: Evidence, payment_id: str) -> str:
     """The key of the outcome that such a payment is part of."""
-    parts = _ID.fullmatch(payment_id)
-    if parts is None or parts[1] != evidence.account:
+    if account_of(payment_id) != evidence.account:
         raise _no_such(evidence, payment_id)
-    if parts[2] == "overflow":
-        return f"statement/{parts[3]}"
-    return f"true-up/{parts[3] or 'termination'}" + "/tariff" * (parts[2] == "tariff_change")
+    _, reason, cutoff = parse_payment_id(payment_id)
+    if reason == "overflow":
+        return f"statement/{cutoff}"
+    return f"true-up/{cutoff or 'termination'}" + ("/tariff" if reason == "tariff_change" else "")
 
 
 def _counts(evidence: Evidence, found: Found[o.Keyed]) -> bool:
