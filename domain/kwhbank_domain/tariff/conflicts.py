@@ -39,9 +39,8 @@ def _without_a_bank(tariff: Tariff) -> Checks:
     if method == "kwh" or (allocations and not allocations.as_money):
         return
     because = f'netting.method = "{method}" turns a surplus into money credit, so'
-    deals_with_credit = year_end.pays_credit or year_end.refund_above_usd is not None
     yield (
-        year_end.buys == "surplus" or (year_end.buys == "bank" and not deals_with_credit),
+        year_end.buys == "surplus" or (year_end.buys == "bank" and not year_end.refunds_credit),
         f'{because} year_end.buys = "{year_end.buys}" would pay nothing: set buys = "nothing", '
         "and pays_credit = true to pay the credit",
     )
@@ -50,7 +49,7 @@ def _without_a_bank(tariff: Tariff) -> Checks:
         f"{because} year_end.forfeits_bank would take nothing: set forfeits_credit = true",
     )
     yield (
-        tariff.elections and "cash_out" in tariff.elections.choices,
+        tariff.offers("cash_out"),
         f"{because} a cash_out election would pay nothing: remove it",
     )
     yield tariff.cap, f"{because} there is no bank for [cap] to limit: remove it"
@@ -62,8 +61,6 @@ def _without_a_bank(tariff: Tariff) -> Checks:
 
 def _year_end(tariff: Tariff) -> Checks:
     rule = tariff.year_end
-    refunds = rule.pays_credit or rule.refund_above_usd is not None
-    cashes_out = tariff.elections and "cash_out" in tariff.elections.choices
     yield (
         rule.buys == "bank" and rule.forfeits_bank,
         'year_end.buys = "bank" leaves nothing for forfeits_bank: remove one',
@@ -73,7 +70,7 @@ def _year_end(tariff: Tariff) -> Checks:
         "year_end.pays_credit pays all credit, and refund_above_usd only some: remove one",
     )
     yield (
-        refunds and rule.forfeits_credit,
+        rule.refunds_credit and rule.forfeits_credit,
         "year_end cannot both pay money credit and forfeit it: remove one",
     )
     yield (
@@ -81,7 +78,7 @@ def _year_end(tariff: Tariff) -> Checks:
         "year_end.beneficiary gets what is forfeited, so it needs forfeits_bank or forfeits_credit",
     )
     yield (
-        rule.beneficiary and (refunds or cashes_out or rule.buys != "nothing"),
+        rule.beneficiary and tariff.pays_customer_at_year_end,
         "a year end pays either the customer or year_end.beneficiary, not both",
     )
 

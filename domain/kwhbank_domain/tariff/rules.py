@@ -88,6 +88,11 @@ class YearEnd(Rule, frozen=True):
     def usual_start(self) -> str:
         return f"{self.cutoff_month:02}-01"
 
+    @property
+    def refunds_credit(self) -> bool:
+        """Whether money credit is paid out: always, or above a threshold."""
+        return self.pays_credit or self.refund_above_usd is not None
+
     def allows(self, year_starts: str) -> bool:
         return self.year_starts == "any" or year_starts in (self.usual_start, *self.year_starts)
 
@@ -203,17 +208,24 @@ class Tariff(Setting, frozen=True):
             or (self.allocations is not None and self.allocations.unallocated is not None)
             or self.termination.bank == "paid"
             or self.cap is not None
-            or (self.elections is not None and "cash_out" in self.elections.choices)
+            or self.offers("cash_out")
         )
 
     @property
     def can_buy_surplus(self) -> bool:
-        cashes_out = self.elections is not None and "cash_out" in self.elections.choices
-        return cashes_out or self.year_end.buys == "surplus"
+        return self.offers("cash_out") or self.year_end.buys == "surplus"
+
+    @property
+    def pays_customer_at_year_end(self) -> bool:
+        rule = self.year_end
+        return rule.refunds_credit or rule.buys != "nothing" or self.offers("cash_out")
 
     @property
     def keeps_bank(self) -> bool:
         return self.netting.method != "sale"
+
+    def offers(self, choice: Choice) -> bool:
+        return self.elections is not None and choice in self.elections.choices
 
     def due_on(self, reason: str, cutoff: date) -> date:
         if reason in ("year_end", "beneficiary"):

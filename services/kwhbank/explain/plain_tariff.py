@@ -127,9 +127,7 @@ def _year_end(tariff: Tariff) -> Iterator[str]:
     yield from _credit_at_year_end(tariff)
     if rule.beneficiary:
         yield f"The value of what is forfeited is owed to {rule.beneficiary}."
-    refunds = rule.pays_credit or rule.refund_above_usd is not None
-    cashes_out = tariff.elections and "cash_out" in tariff.elections.choices
-    if refunds or cashes_out or rule.buys != "nothing" or rule.beneficiary:
+    if tariff.pays_customer_at_year_end or rule.beneficiary:
         since = "the year" if rule.due_from == "cutoff" else "the period that closes the year"
         yield f"Payment is due {rule.due_days} days after the last day of {since}."
 
@@ -157,11 +155,10 @@ def _credit_at_year_end(tariff: Tariff) -> Iterator[str]:
 
 
 def _elections(tariff: Tariff) -> Iterator[str]:
-    choices = tariff.elections.choices if tariff.elections else ()
-    if "rollover" in choices:
+    if tariff.offers("rollover"):
         kept = "bank" if tariff.netting.method == "kwh" else "credit"
         yield f"A customer who elects rollover keeps the {kept} at year end."
-    if "cash_out" in choices:
+    if tariff.offers("cash_out"):
         yield "From a customer who elects cash_out, the utility buys each year's surplus."
 
 

@@ -150,4 +150,4 @@ def _refunds(tariff: Tariff, terms: Terms, books: Books) -> bool:
     """Whether the year end pays out money credit. A money bank is kept as a kWh bank would be."""
     if tariff.netting.method == "money" and _kept(tariff, terms, books):
         return False
-    return tariff.year_end.pays_credit or tariff.year_end.refund_above_usd is not None
+    return tariff.year_end.refunds_credit
