@@ -12,7 +12,6 @@ from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.gaps import after_reads
 from kwhbank_domain.messages.holds import listed, name
 from kwhbank_domain.outcomes import Hold
-from kwhbank_domain.rules_version import FIRST_RULES
 
 SET_BY: dict[Code, tuple[type[f.Data], ...]] = {
     Code.BEFORE_START: (f.AccountOpened,),
@@ -31,7 +30,7 @@ def naming_terms(
     last_reads: Sequence[f.Ref],
 ) -> Iterator[Hold]:
     """Release 1's messages are not named, so that its holds stay as they were posted."""
-    terms = [m for m in messages if isinstance(m.data, f.Term) and m.rules != FIRST_RULES]
+    terms = [m for m in messages if isinstance(m.data, f.Term) and not m.from_release_1]
     for held in holds:
         kinds = SET_BY.get(
             held.code, WAITED_FOR if anything_settled else (f.AccountOpened, *WAITED_FOR)

@@ -10,7 +10,6 @@ from kwhbank_domain.messages.gaps import after_reads
 from kwhbank_domain.messages.holds import no_effect, warn
 from kwhbank_domain.messages.plausibility import beyond_capacity, over_a_year
 from kwhbank_domain.outcomes import MessageWarning
-from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.units import plain
 
 
@@ -24,7 +23,7 @@ def gaps(
             yield warn(message, Code.FACILITY_GAP, detail + after_reads(last_reads))
         if read.end > read_through:
             read_through = read.end
-            last_reads = () if message.rules == FIRST_RULES else (message.ref,)
+            last_reads = () if message.from_release_1 else (message.ref,)
 
 
 def read_warnings(allocations: OffSiteAllocations) -> Iterator[MessageWarning]:

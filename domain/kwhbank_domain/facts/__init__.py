@@ -159,6 +159,11 @@ class Message(Value, frozen=True):
     def type(self) -> str:
         return type_name(type(self.data))
 
+    @property
+    def from_release_1(self) -> bool:
+        """Such a message counts as approved, and what it posted must stay as it was."""
+        return self.rules == FIRST_RULES
+
 
 def type_name(fact: type[Data]) -> str:
     return str(fact.__struct_config__.tag)

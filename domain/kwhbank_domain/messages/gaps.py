@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.outcomes import FacilityOutput, Statement
-from kwhbank_domain.rules_version import FIRST_RULES
 
 
 def last_reads_of(
@@ -16,7 +15,7 @@ def last_reads_of(
         if isinstance(period, Statement)
         else [period.ref]
     )
-    nameable = [(each.source, each.id) for each in known if each.rules != FIRST_RULES]
+    nameable = [(each.source, each.id) for each in known if not each.from_release_1]
     return tuple([ref for ref in refs if ref in nameable])
 
 

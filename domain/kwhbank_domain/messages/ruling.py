@@ -5,7 +5,6 @@ from datetime import datetime
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.outcomes import Hold
-from kwhbank_domain.rules_version import FIRST_RULES
 
 
 @dataclass(slots=True)
@@ -21,7 +20,7 @@ class Ruling:
 
     def is_approved(self, message: f.Message) -> bool:
         """Release 1 doubted nothing, so its messages count as approved and their figures stay."""
-        return message.rules == FIRST_RULES or message.ref in self.approved
+        return message.from_release_1 or message.ref in self.approved
 
     def beat(self, loser: f.Message, winner: f.Message) -> None:
         self.beaten[loser.ref] = loser, winner

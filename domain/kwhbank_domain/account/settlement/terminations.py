@@ -9,7 +9,6 @@ from kwhbank_domain.account.settlement.true_ups import Basis, kept_because, less
 from kwhbank_domain.account.terms import Ending, Terms
 from kwhbank_domain.messages.holds import no_effect
 from kwhbank_domain.outcomes import Books, Outcome, Payment, TariffVersion, Transfer, TrueUp
-from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.rules import Tariff
 from kwhbank_domain.units import DAY, known_sum, kwh_text, usd_text
@@ -97,7 +96,7 @@ def _unpaid_because(tariff: Tariff, terms: Terms, books: Books) -> Basis | None:
 def _surplus_that_follows(books: Books, ending: Ending, tariff: Tariff, terms: Terms) -> int:
     """A move that release 1 recorded stays as it was posted, unless its surplus was for sale."""
     for_sale = tariff.year_end.buys == "surplus" or terms.election(ending.end, tariff) == "cash_out"
-    return books.surplus_wh if for_sale or ending.message.rules != FIRST_RULES else 0
+    return books.surplus_wh if for_sale or not ending.message.from_release_1 else 0
 
 
 def _left_behind(true_up: TrueUp, successor: str) -> str | None:
