@@ -122,7 +122,7 @@ def _derive(session: Session, page: Page) -> None:
     sent = sent_outputs.load(session, {subject_of(c) for own in credits.values() for c in own})
     results = _Results()
     for name, recent in load_recent(session, accounts, date.min).items():
-        _work_out(results, name, credits[name], replaced[name], sent, recent.history)
+        _add_account(results, name, credits[name], replaced[name], sent, recent.history)
     CARRIED_ROWS.replace(session, results.carried, "owner IN ?", accounts)
     CORRECTED_ROWS.replace(session, results.corrected, "owner IN ?", accounts)
 
@@ -134,9 +134,9 @@ def _affected(session: Session, page: Page, new: list[Sent]) -> set[str]:
     candidates = posted + _sent_again(session, new, sent)
     found = {c.owner for c in candidates if (to := sent.get(subject_of(c))) and to.versions_of(c)}
     billed = {change.owner for change in page.changes[o.Bill]}
-    if touched := list(billed | page.owners(BILL_CREDIT_ROWS) | {c.owner for c in candidates}):
+    if changed := list(billed | page.owners(BILL_CREDIT_ROWS) | {c.owner for c in candidates}):
         for rows in (REPLACED_ROWS, CORRECTED_ROWS):
-            cells = select(session, rows.table, "DISTINCT owner", "owner IN ?", touched)
+            cells = select(session, rows.table, "DISTINCT owner", "owner IN ?", changed)
             found.update(name for (name,) in cells)
     return found
 
@@ -156,7 +156,7 @@ def _sent_again(session: Session, new: list[Sent], sent: dict[str, SentTo]) -> l
     return found
 
 
-def _work_out(
+def _add_account(
     results: _Results,
     account: str,
     credits: list[BillCredit],

@@ -100,11 +100,11 @@ def _derive(session: Session, page: Page) -> None:
         if (payment := getattr(change.posting.outcome, "payment", None))
     }
     EVER_OWED_ROWS.upsert(session, list(posted.values()))
-    work_out(session, list(page.owners(OWED_ROWS) | page.owners(REMITTANCE_ROWS)))
+    store_balances(session, list(page.owners(OWED_ROWS) | page.owners(REMITTANCE_ROWS)))
 
 
-def work_out(session: Session, accounts: list[str]) -> None:
-    """Store the balances of some accounts' payments."""
+def store_balances(session: Session, accounts: list[str]) -> None:
+    """Of each payment of some accounts, with the warnings on their remittances."""
     owed = by_owner(OWED_ROWS.load(session, "owner IN ?", accounts))
     remitted = by_owner(REMITTANCE_ROWS.load(session, "owner IN ?", accounts))
     ever_owed = {each.key for each in EVER_OWED_ROWS.load(session, "owner IN ?", list(remitted))}

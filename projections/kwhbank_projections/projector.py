@@ -82,4 +82,4 @@ def forget_after(session: Session, day: date) -> None:
         session.execute(f"DELETE FROM {table} WHERE {column} > ?", cutoff)
     session.execute("UPDATE accounts SET end_on = NULL WHERE end_on > ?", cutoff)
     accounts = session.rows("SELECT account FROM payments UNION SELECT owner FROM remittances")
-    payments.work_out(session, [name for (name,) in accounts])
+    payments.store_balances(session, [name for (name,) in accounts])

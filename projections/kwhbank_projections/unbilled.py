@@ -3,7 +3,7 @@
 The rules are in `kwhbank_domain.billing`. Most periods need no row here. Those after an account's
 last bill are unbilled, and those before it are billed unless they are among its open periods. So a
 plain read writes nothing, and a bill is judged against recent periods only, whatever the account's
-age. `verify` projects each account in one piece, which checks that shortcut.
+age. `verify` projects each account all at once, which checks that shortcut.
 """
 
 from collections import defaultdict
@@ -80,14 +80,14 @@ class _Results(Struct):
 
 
 def _derive(session: Session, page: Page) -> None:
-    touched = list({change.owner for kind in _WATCHED for change in page.changes[kind]})
-    before = {each.owner: each for each in BILLED_ACCOUNT_ROWS.load(session, "owner IN ?", touched)}
+    changed = list({change.owner for kind in _WATCHED for change in page.changes[kind]})
+    before = {each.owner: each for each in BILLED_ACCOUNT_ROWS.load(session, "owner IN ?", changed)}
     if not (affected := _affected(page, before)):
         return
     results, accounts = _Results(), list(affected)
     for since, names in _by_month(affected).items():
         for name, recent in load_recent(session, names, since).items():
-            _work_out(results, name, recent, before.get(name) if since > date.min else None)
+            _add_account(results, name, recent, before.get(name) if since > date.min else None)
     billed = {each.owner for each in results.accounts}
     BILLED_ACCOUNT_ROWS.delete(session, [(name,) for name in accounts if name not in billed])
     BILLED_ACCOUNT_ROWS.upsert(session, results.accounts)
@@ -137,7 +137,9 @@ def _by_month(affected: dict[str, date]) -> dict[date, list[str]]:
     return groups
 
 
-def _work_out(results: _Results, name: str, recent: Recent, before: BilledAccount | None) -> None:
+def _add_account(
+    results: _Results, name: str, recent: Recent, before: BilledAccount | None
+) -> None:
     """`before` sums up the bills that are too old to be among the recent ones."""
     history, entries = recent.history, recent.history.entries
     open_dates = [history.end or date.max]

@@ -73,9 +73,9 @@ def _on_share_set(page: Page, change: Change, shares: o.ShareSet) -> None:
 def _derive(session: Session, page: Page) -> None:
     for change in page.changes[o.ShareSet]:
         _store_sharers(session, change)
-    touched = page.owners(FACILITY_ROWS) | page.owners(OUTPUT_ROWS) | page.owners(SHARE_START_ROWS)
+    changed = page.owners(FACILITY_ROWS) | page.owners(OUTPUT_ROWS) | page.owners(SHARE_START_ROWS)
     on_tariffs = FACILITY_ROWS.load(session, "tariff IN ?", list(page.owners(CLOCK_ROWS)))
-    if not (names := list(touched | {each.owner for each in on_tariffs})):
+    if not (names := list(changed | {each.owner for each in on_tariffs})):
         return
     facilities = FACILITY_ROWS.load(session, "owner IN ?", names)
     outputs = by_owner(OUTPUT_ROWS.load(session, "owner IN ?", names))

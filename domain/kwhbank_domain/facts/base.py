@@ -1,6 +1,6 @@
 """What every fact declares: the dates that it matters to, and what it competes on.
 
-`snapshots.py` shows how the two dates are used, and `messages/precedence.py` the competition.
+`snapshot_dates.py` shows how the two dates are used, and `messages/precedence.py` the competition.
 """
 
 from collections.abc import Hashable

@@ -26,15 +26,15 @@ def judge(messages: Sequence[f.Message], reopenings: Reopenings | None = None) -
     ruling = Ruling({m.data.target for m in live if isinstance(m.data, f.MessageApproved)})
     for series in overlaps.series_of(live):
         overlaps.weigh(series, ruling)
-    rivals: dict[Hashable, list[f.Message]] = {}
+    competing: dict[Hashable, list[f.Message]] = {}
     for message in live:
         if not isinstance(fact := message.data, f.Ranged | f.Review):
-            rivals.setdefault(fact.competes_on or message.ref, []).append(message)
-    for group in rivals.values():
+            competing.setdefault(fact.competes_on or message.ref, []).append(message)
+    for group in competing.values():
         if len(group) == 1:
             ruling.standing.append(group[0])
         else:
-            _weigh_rivals(sorted(group, key=age), live, reopenings, ruling)
+            _weigh_competing(sorted(group, key=age), live, reopenings, ruling)
     ruling.standing.sort(key=rank, reverse=True)
     return ruling
 
@@ -67,7 +67,7 @@ def in_play(messages: Sequence[f.Message]) -> Sequence[f.Message]:
     return [message for message in messages if message.ref not in void]
 
 
-def _weigh_rivals(
+def _weigh_competing(
     oldest_first: Sequence[f.Message],
     live: Sequence[f.Message],
     reopenings: Reopenings | None,

@@ -13,9 +13,8 @@ class Ruling:
 
     approved: set[f.Ref]
     standing: list[f.Message] = field(default_factory=list)
-    beaten: dict[f.Ref, tuple[f.Message, f.Message]] = field(
-        default_factory=dict
-    )  # with the winner
+    # Each loser, with the message that beat it.
+    beaten: dict[f.Ref, tuple[f.Message, f.Message]] = field(default_factory=dict)
     held: list[Hold] = field(default_factory=list)
 
     def is_approved(self, message: f.Message) -> bool:

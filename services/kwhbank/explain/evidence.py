@@ -123,7 +123,7 @@ class Evidence:
         return [(e, self._recorded[e.ref][0]) for e in found if e.ref in self._recorded]
 
     def causes(self, found: Found[o.Keyed]) -> list[Citation]:
-        """Why a posting was made. A piece is traced to the facility's message that changed it."""
+        """Why a posting was made. An allocation is traced to the facility's own message."""
         causes: list[tuple[f.Ref, Logged]] = []
         for ref in found.posting.causes:
             fact = self._recorded[ref][0].data if ref in self._recorded else None
@@ -177,21 +177,21 @@ class Evidence:
 
     def cite_shares(self, facility: str, day: date, position: int) -> list[Citation]:
         """The message behind the share set in force on a day."""
-        sharing = self._in_force(facility, o.ShareSet, position, lambda it: it.start, day)
+        share_set = self._in_force(facility, o.ShareSet, position, lambda it: it.start, day)
         for each in self._events(facility, ["recorded.shares.set.v1"]):
-            if sharing and each.position < position and isinstance(each.event, Recorded):
+            if share_set and each.position < position and isinstance(each.event, Recorded):
                 fact = each.event.message.data
-                if isinstance(fact, f.SharesSet) and fact.start == sharing.start:
+                if isinstance(fact, f.SharesSet) and fact.start == share_set.start:
                     percents = {share.account: share.percent for share in fact.shares}
-                    if percents == sharing.percents:
+                    if percents == share_set.percents:
                         return self.cite([each.event.message.ref])
         return []
 
     def before(
-        self, position: int, subject: str, kind: type[T], reach: date | None = None
+        self, position: int, subject: str, kind: type[T], ending: date | None = None
     ) -> Iterator[T]:
         """What another subject had posted by a position, latest first."""
-        found = self._posted(subject, kind, reach)
+        found = self._posted(subject, kind, ending)
         return (each.outcome for each in found if each.stands and each.position < position)
 
     def _in_force(
@@ -204,19 +204,21 @@ class Evidence:
         starts = [since for since, each in last.items() if each.stands]
         return last[max(starts)].outcome if starts else None
 
-    def _posted(self, subject: str, kind: type[T], reach: date | None = None) -> Iterator[Found[T]]:
-        for each in self._events(subject, codec.posting_topics(kind), reach):
+    def _posted(
+        self, subject: str, kind: type[T], ending: date | None = None
+    ) -> Iterator[Found[T]]:
+        for each in self._events(subject, codec.posting_topics(kind), ending):
             if isinstance(each.event, Posting) and isinstance(each.event.outcome, kind):
                 yield Found(each.event.outcome, each.event, each)
 
     def _events(
-        self, subject: str, topics: list[str], reach: date | None = None
+        self, subject: str, topics: list[str], ending: date | None = None
     ) -> Iterator[Logged]:
-        """Some of another subject's events, latest first. `reach` picks one read's pieces."""
+        """Some of another subject's events, latest first. `ending` picks one period's."""
         sql = (
             "SELECT notification_id, originator_id, originator_version, state FROM stored_events "
-            f"WHERE originator_id = ? AND topic IN ? AND reach {'=' if reach else '>='} ? "
+            f"WHERE originator_id = ? AND topic IN ? AND reach {'=' if ending else '>='} ? "
             "ORDER BY originator_version DESC"
         )
-        rows = self._session.rows(sql, subject, topics, str(reach or ""))
+        rows = self._session.rows(sql, subject, topics, str(ending or ""))
         return (codec.decode(*row) for row in rows)

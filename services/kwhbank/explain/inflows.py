@@ -100,14 +100,14 @@ def _allocation(
     evidence: Evidence, taken: o.Allocation, position: int
 ) -> tuple[list[Figure], list[Citation]]:
     identity = taken.facility, taken.start, taken.end
-    placement = next(
+    status = next(
         each.outcome
         for each in evidence.standing(o.AllocationStatus)
         if (each.outcome.facility, each.outcome.start, each.outcome.end) == identity
     )
     label = f"From {taken.facility}, {taken.start} to {taken.end}"
-    if placement.direct:
-        figures = [energy(label, placement.wh)]
+    if status.direct:
+        figures = [energy(label, status.wh)]
         cited = evidence.cite_facts(
             position,
             lambda it: (
@@ -115,30 +115,30 @@ def _allocation(
             ),
         )
     else:
-        figures, cited = _share(evidence, placement, label, position)
-    if placement.lapsed_wh:
-        lapsed = "-", placement.lapsed_wh, "lapsed"
-        figures.append(energy("On days of service", taken.wh, ("+", placement.wh, ""), lapsed))
+        figures, cited = _share(evidence, status, label, position)
+    if status.lapsed_wh:
+        lapsed = "-", status.lapsed_wh, "lapsed"
+        figures.append(energy("On days of service", taken.wh, ("+", status.wh, ""), lapsed))
     return figures, cited
 
 
 def _share(
-    evidence: Evidence, placed: o.AllocationStatus, label: str, position: int
+    evidence: Evidence, status: o.AllocationStatus, label: str, position: int
 ) -> tuple[list[Figure], list[Citation]]:
-    """Trace a piece to the facility's read, as they stood when the period was posted."""
-    subject, mine = f"facility/{placed.facility}", (evidence.account, placed.start, placed.wh)
-    for piece in evidence.before(position, subject, o.AllocationShare, placed.end):
-        if (piece.account, piece.start, piece.wh) == mine:
+    """Trace an allocation to the facility's read, as they stood when the period was posted."""
+    subject, mine = f"facility/{status.facility}", (evidence.account, status.start, status.wh)
+    for share in evidence.before(position, subject, o.AllocationShare, status.end):
+        if (share.account, share.start, share.wh) == mine:
             break
     else:
-        return [energy(label, placed.wh)], []
+        return [energy(label, status.wh)], []
     outputs = evidence.before(position, subject, o.FacilityOutput)
-    output = next(each for each in outputs if each.start <= piece.start < each.end)
-    days, all_days = (piece.end - piece.start).days, (output.end - output.start).days
+    output = next(each for each in outputs if each.start <= share.start < each.end)
+    days, all_days = (share.end - share.start).days, (output.end - output.start).days
     part = f" x {days}/{all_days} days" if days != all_days else ""
     shared = f"{grouped(kwh_text(output.wh))} kWh"
     if output.consumed_wh:
         shared = f"({kwh(output.generated_wh)} generated - {kwh(output.consumed_wh)} consumed)"
-    working = f"{shared}{part} x {number(piece.percent)}%"
-    sets = evidence.cite_shares(subject, piece.start, position)
-    return [Figure(label, kwh_text(piece.wh), "kWh", working)], evidence.cite([output.ref]) + sets
+    working = f"{shared}{part} x {number(share.percent)}%"
+    sets = evidence.cite_shares(subject, share.start, position)
+    return [Figure(label, kwh_text(share.wh), "kWh", working)], evidence.cite([output.ref]) + sets
