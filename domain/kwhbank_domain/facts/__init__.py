@@ -135,6 +135,8 @@ Fact = PublicFact | TariffPublished | AllocationDelivered | BankTransferred | Wa
 # The facts about a range of days, from `start` up to, and not including, `end`.
 Ranged = MeterRead | FacilityRead | AllocationCredited | AllocationDelivered
 
+SUBJECT_KINDS = ("account", "facility", "rate", "price", "tariff", "ledger")
+
 # Sources that only the ledger itself may use.
 LEDGER_SOURCE = "kwhbank/ledger"
 TARIFF_SOURCE = "kwhbank/tariffs"

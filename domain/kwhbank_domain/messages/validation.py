@@ -60,8 +60,7 @@ def validate(message: f.Message) -> None:
     check_name("id", message.id)
     kind, _, name = message.subject.partition("/")
     data = message.data
-    kinds = ("account", "facility", "rate", "price", "tariff", "ledger")
-    allowed = kinds if data.about == "any" else (data.about,)
+    allowed = f.SUBJECT_KINDS if data.about == "any" else (data.about,)
     if kind not in allowed or not name:
         forms = " or ".join(f"{each}/ID" for each in allowed)
         raise Invalid(f"subject of {message.type} must be {forms}, not {message.subject[:80]!r}")

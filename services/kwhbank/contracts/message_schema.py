@@ -8,11 +8,10 @@ from typing import Any
 import msgspec
 
 from kwhbank.contracts.cloud_events import TYPES
-from kwhbank_domain.facts import Data
+from kwhbank_domain.facts import SUBJECT_KINDS, Data
 from kwhbank_domain.messages.validation import MAX_NAME_LENGTH
 
 Schema = dict[str, Any]
-KINDS = "account|facility|rate|price|tariff|ledger"
 _NAME = {"type": "string", "minLength": 1, "maxLength": MAX_NAME_LENGTH}
 _QUANTITY = {
     "description": "A decimal number, read exactly whether or not it is in quotes.",
@@ -63,7 +62,7 @@ def definitions(prefix: str) -> dict[str, Schema]:
 
 
 def _variant(name: str, fact: type[Data], data: Schema) -> Schema:
-    kinds = f"({KINDS})" if fact.about == "any" else fact.about
+    kinds = f"({'|'.join(SUBJECT_KINDS)})" if fact.about == "any" else fact.about
     subject = {"pattern": f"^{kinds}/."}
     return {
         "title": name,

@@ -7,7 +7,7 @@ from kwhbank.contracts.cloud_events import Received, Submission, reject
 from kwhbank.ledger.application import Ledger
 from kwhbank.store import codec
 from kwhbank_domain.events import Recorded
-from kwhbank_domain.facts import Message, MessageApproved, MessageRetracted, Ref
+from kwhbank_domain.facts import Message, Ref, Review
 from kwhbank_domain.messages.codes import Code
 
 MAX_CHAIN = 4  # such as a retraction of an approval of a read, which is two steps
@@ -92,8 +92,7 @@ def _named_by(ledger: Ledger, messages: Sequence[Message], limits: Limits) -> di
 
 
 def _target(message: Message) -> Ref | None:
-    data = message.data
-    return (data.source, data.id) if isinstance(data, MessageRetracted | MessageApproved) else None
+    return message.data.target if isinstance(message.data, Review) else None
 
 
 def _listed(names: frozenset[str]) -> str:
