@@ -15,6 +15,7 @@ from markupsafe import Markup, escape
 from kwhbank.console import labels, ways_out
 from kwhbank.console.links import link, page_of
 from kwhbank.explain import text, words
+from kwhbank_projections.posting_times import stamp
 
 Context = dict[str, Any]  # what a page hands its template
 POLICY = (
@@ -91,7 +92,7 @@ _templates.filters |= {
     "dated": _dated,
     "subject": lambda subject: subject[:1].upper() + subject[1:].replace("/", " ", 1),
     "choices": lambda values: {each: each.replace("_", " ").capitalize() for each in values},
-    "moment": words.moment,
+    "moment": stamp,
     "payment": _payment,
     "less": _less,
     "grouped": "{:,}".format,
