@@ -5,7 +5,7 @@ import re
 from kwhbank.contracts.cloud_events import TYPES
 from kwhbank_domain.facts import Data, type_name
 
-# Every type also goes by its own name, such as "meter added". The first here titles its sheet.
+# Every type also goes by its own name, such as "meter added". The first name here is its sheet's.
 _USUAL_NAMES = {
     "account.opened": ("Accounts", "Openings"),
     "meter.read": ("Reads", "Readings", "Meter readings"),

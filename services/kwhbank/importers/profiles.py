@@ -1,31 +1,19 @@
 """A profile keeps an import's choices for the next file of its kind, as TOML."""
 
 import json
-import tomllib
 from dataclasses import replace
 from pathlib import Path
 
-from kwhbank.errors import Refused
 from kwhbank.importers.choices import Choices
-from kwhbank.text import decoded
+from kwhbank.importers.files.settings import read_settings
 
-MAX_BYTES = 100_000
 # Whether a row is a correction, or may replace more data, is decided anew for each file.
 _NEVER_KEPT = {"corrections", "additions", "replace"}
 
 
 def load_profile(path: Path) -> Choices:
     """Raises ValueError, naming the cause, for a file that is not a profile."""
-    with path.open("rb") as stream:
-        content = stream.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise ValueError(f"it is over the limit of {MAX_BYTES:,} bytes")
-    try:
-        settings = tomllib.loads(decoded(content, "it cannot be read"))
-    except Refused as error:
-        raise ValueError(str(error)) from None
-    except RecursionError:
-        raise ValueError("it is nested too deeply") from None
+    settings = read_settings(path)
     choices = Choices()
     for option, setting in settings.items():
         for value in _values(option, setting):
@@ -40,7 +28,7 @@ def _values(option: str, setting: object) -> list[str]:
     if option in ("partial", "replace"):
         if not isinstance(setting, bool):
             raise ValueError(f"{option} must be true or false")
-        return [""] * setting
+        return [""] if setting else []
     if option == "map" and isinstance(setting, dict):
         return [f"{column}={meaning}" for column, meaning in setting.items()]
     values = setting if isinstance(setting, list) else [setting]

@@ -68,7 +68,7 @@ def _named(series: list[Series], what: str, job: Job) -> list[Series]:
     """--account and --meter name a file's only one, or pick one of its many."""
     given, inside = getattr(job.choices, what), {getattr(one, what) for one in series}
     if what in job.choices.remembered and inside - {None}:
-        given = None  # A profile names only a file that names none itself.
+        given = None  # The file's own id stands, and not the profile's.
     if given is None:
         if what == "account" and None in inside:
             raise _no_account(series, job)
@@ -95,19 +95,15 @@ def _no_account(series: list[Series], job: Job) -> Refusal:
     place = next(one.layout.place for one in series if one.account is None)
     columns = job.tables[place].columns if place in job.tables else ()
     unused = [column for column in columns if not column.meaning and column.samples][:3]
-    refusal = Refusal(
-        "it names no account",
-        Remedy("account", when="all of it is one account's", asks_for="ID"),
-        *(
-            Remedy("map", (f"column {c.number}=account",), f"{quoted(c.name)} is the account")
-            for c in unused
-        ),
-        *(
-            [Remedy("map", ("sheet name=account",), "each sheet is named for its account")]
-            if place.endswith("]")
-            else []
-        ),
-    )
+    remedies = [Remedy("account", when="all of it is one account's", asks_for="ID")]
+    for column in unused:
+        when = f"{quoted(column.name)} is the account"
+        remedies.append(Remedy("map", (f"column {column.number}=account",), when))
+    if place.endswith("]"):  # A workbook's sheet, such as reads.xlsx[00101].
+        remedies.append(
+            Remedy("map", ("sheet name=account",), "each sheet is named for its account")
+        )
+    refusal = Refusal("it names no account", *remedies)
     refusal.sheet = place
     return refusal
 
@@ -117,14 +113,13 @@ def _picked(drafts: list[Draft], job: Job) -> list[Draft]:
     given = job.choices.account
     if not given or "account" in job.choices.remembered:
         return drafts
-    others = [
-        draft
-        for draft in drafts
-        if draft.subject.startswith("account/") and draft.type != "account.opened"
-        if draft.subject != f"account/{given}"
-    ]
-    if not others:
-        return drafts
-    job.note(others[0].place, f"only account {given} is read: {len(others)} rows are left aside")
-    subjects = {draft.subject for draft in others}
-    return [d for d in drafts if d.subject not in subjects or d.type == "account.opened"]
+
+    def is_anothers(draft: Draft) -> bool:
+        of_an_account = draft.subject.startswith("account/") and draft.type != "account.opened"
+        return of_an_account and draft.subject != f"account/{given}"
+
+    if others := list(filter(is_anothers, drafts)):
+        job.note(
+            others[0].place, f"only account {given} is read: {len(others)} rows are left aside"
+        )
+    return [draft for draft in drafts if not is_anothers(draft)]

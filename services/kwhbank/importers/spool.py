@@ -58,13 +58,13 @@ class Layout:
     zone: tzinfo | None = None
     utc: bool | None = None  # Otherwise times are those of the clock on the wall.
     billing: bool = False  # Each row is a billing period.
-    exact_ends: bool = False  # Ends are moments, and no last days.
+    exact_ends: bool = False  # No end date can be a last day, as where ends have a time of day.
     inclusive: bool = False  # An end date is the period's last day.
     stamp: str = ""  # The name of a lone time column that says neither start nor end.
     dated_once: bool = False  # Rows have one time each, as a register's readings do.
     estimated: bool = False  # Of rows that do not say.
     lost_export: bool = False  # A bad row may have held received energy.
-    quantities: frozenset[str] = frozenset()  # Columns that the user has said are no registers.
+    quantities: frozenset[str] = frozenset()  # Columns that --map says are not registers.
     multiplier: Multiplier | None = None  # Stated once for all rows.
     power: bool = False  # Values are average kW, and not kWh.
     revised: bool = False  # Each row ends with when it was made, and the newest stands.
@@ -81,6 +81,10 @@ class Series:
     waiting: list[Row] = field(default_factory=list)
     spooled: int = 0
     last_chunk: int | None = None
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self.waiting or self.spooled)
 
 
 class Spool:

@@ -101,7 +101,7 @@ def _number_format(field: Field) -> str:
     if field.kind == "date":
         return "yyyy-mm-dd"
     if field.name.endswith("_percent"):
-        return "0.0#######%"
+        return "@"  # 40 and 40% both stay as typed. A percentage format can make 4000% of 40.
     return "0.00########" if is_price_per_kwh(field) or "usd" in field.name else "General"
 
 

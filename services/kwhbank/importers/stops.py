@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from kwhbank.importers.choices import ASSUMPTIONS
@@ -24,7 +25,7 @@ class Remedy(NamedTuple):
     """One way to settle a stop: an option of `kwhbank import`, given once for each value."""
 
     option: str
-    values: tuple[str, ...] = ()  # None for a flag, or where the user supplies the value.
+    values: tuple[str, ...] = ()  # Empty for a flag, or where the user supplies the value.
     when: str = ""  # When it is the right one.
     asks_for: str = ""  # What the user must supply, such as ID.
 
@@ -69,6 +70,13 @@ class Refusal(Exception):
 
 def mapping(column: str, *meanings: str) -> list[Remedy]:
     return [Remedy("map", (f"{column}={m}",), _WHEN_TO_MAP.get(m, "")) for m in meanings]
+
+
+def not_understood(heading: str, meanings: Sequence[str]) -> Refusal:
+    return Refusal(
+        f'the column "{heading}" is not understood, and could change the figures',
+        *mapping(heading, *meanings, "ignore"),
+    )
 
 
 def assuming(*choices: str) -> list[Remedy]:

@@ -1,7 +1,7 @@
 """The California Metering Exchange Protocol: a record to a line, of which MEPMD01 has intervals."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from datetime import UTC, datetime
 from itertools import islice
@@ -86,12 +86,13 @@ def _account_column(sheet: Sheet, job: Job) -> int | None:
         return fitting[0]
     if job.choices.account and len({_Heading(*cells[:_WIDTH]).meter for cells in first}) <= 1:
         return None
-    remedies = [r for n in _ID_COLUMNS if any(ids[n]) for r in mapping(f"column {n}", "account")]
-    raise Refusal(
-        "it does not say which of its ids is the account",
-        *remedies,
-        Remedy("account", when="it is of one meter", asks_for="ID"),
-    )
+    filled = [n for n in _ID_COLUMNS if any(ids[n])]
+    raise _which_account(filled, Remedy("account", when="it is of one meter", asks_for="ID"))
+
+
+def _which_account(columns: Iterable[int], *more: Remedy) -> Refusal:
+    remedies = [remedy for n in columns for remedy in mapping(f"column {n}", "account")]
+    return Refusal("it does not say which of its ids is the account", *remedies, *more)
 
 
 def _any_known(accounts: list[str], job: Job) -> bool:
@@ -127,15 +128,14 @@ class _Reader:
             self._spool.add(self._series[key], row)
 
     def lose(self) -> None:
-        """A bad record may have held received energy, and must not pass for none."""
+        """A bad record may have held received energy, so that cannot be taken as zero."""
         self._lost = True
 
     def finished(self) -> list[Series]:
-        series = [one for one in self._series.values() if one.waiting or one.spooled]
+        series = [one for one in self._series.values() if one.has_rows]
         if self._account_column is None and len({one.meter for one in series}) > 1:
-            remedies = [r for n in _ID_COLUMNS for r in mapping(f"column {n}", "account")]
-            raise Refusal("it does not say which of its ids is the account", *remedies)
-        # A channel whose values are all missing is not a channel of zeros either.
+            raise _which_account(_ID_COLUMNS)
+        # Received energy is also missing, and not zero, if all its values are flagged N.
         for layout in self._layouts.values():
             layout.lost_export = self._lost or any(u.startswith("G") for u, _ in self._layouts)
         return series

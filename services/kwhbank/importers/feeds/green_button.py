@@ -64,7 +64,7 @@ def read_green_button(document: Document, spool: Spool, job: Job) -> list[Series
     job.tables[document.name] = FoundTable(tuple(listed.values()), _MEANINGS)
     if len(points) == 1:
         for series in found:
-            series.meter = None  # A usage point's number is the portal's own, and no meter's.
+            series.meter = None  # The portal numbers its usage points, and that is not a meter id.
     return found
 
 
@@ -85,9 +85,8 @@ class _Feed:
         try:
             start, seconds, value = (_field(reading, n) for n in ("start", "duration", "value"))
             begins, ends = int(start), int(start) + int(seconds)
-            if not 0 < begins <= ends < min(2**33, begins + 400 * DAY):
-                raise ValueError("its start or duration is out of range")
-            if date_of(begins).year not in YEARS or date_of(ends).year not in YEARS:
+            in_order = 0 < begins <= ends < min(2**33, begins + 400 * DAY)
+            if not (in_order and date_of(begins).year in YEARS and date_of(ends).year in YEARS):
                 raise ValueError("its start or duration is out of range")
         except ValueError as error:
             self._job.problem(at(self._place, line), str(error))
@@ -98,7 +97,7 @@ class _Feed:
 
     def add_entry(self, entry: Entry) -> None:
         """An entry's links may follow its readings, so only now is it known whose they are."""
-        if self._block.waiting or self._block.spooled:
+        if self._block.has_rows:
             link = entry.link("up") or entry.link("self").rpartition("/")[0]
             if "unitOfMeasure" in entry.fields:
                 link = self._describe_block(entry.fields)
@@ -108,7 +107,9 @@ class _Feed:
             known = self.resources[entry.resource]
             own = entry.link("self") or f"#{len(known)}"
             first = known.setdefault(own, entry)
-            if entry.resource == "ReadingType" and _essence(first) != _essence(entry):
+            if entry.resource == "ReadingType" and _what_it_measures(first) != _what_it_measures(
+                entry
+            ):
                 raise Refusal(f"two different reading types are called {quoted(own)}")
             for link in (own, *entry.links.get("related", ())):
                 self._related[entry.resource, link] = first
@@ -158,7 +159,7 @@ def _field(reading: dict[str, str], name: str) -> Decimal:
     return Decimal(text)
 
 
-def _essence(entry: Entry) -> list[str | None]:
+def _what_it_measures(entry: Entry) -> list[str | None]:
     names = ("uom", "flowDirection", "powerOfTenMultiplier", "accumulationBehaviour")
     return [entry.fields.get(name) for name in names]
 

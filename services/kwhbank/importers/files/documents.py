@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal, NamedTuple
 
 from kwhbank.importers.stops import Refusal
-from kwhbank.text import marked_encoding
+from kwhbank.text import encoding_of, marked_encoding
 
 MAX_FILE_BYTES = 4 * 10**9
 MAX_ZIP_MEMBERS = 1_000
@@ -116,11 +116,9 @@ def text_of(
 ) -> AbstractContextManager[IO[str]]:
     """Bytes that are not UTF-8 stay as surrogates, which matter only in a cell that is used."""
     with document.open() as stream:
-        head = stream.read(64)
-    marked = marked_encoding(head)
-    if not marked and not encoding and head.count(0) > len(head) // 3:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return io.TextIOWrapper(document.open(), marked or encoding or "utf-8", errors)
+        head = stream.read(4)
+    chosen = marked_encoding(head) or encoding or encoding_of(head) or "utf-8"
+    return io.TextIOWrapper(document.open(), chosen, errors)
 
 
 def _holds_data(member: PurePosixPath) -> bool:

@@ -48,8 +48,8 @@ def identified(drafts: Iterable[Draft], history: History, job: Job) -> Iterator[
         except ValueError as error:
             job.problem(draft.place, str(error))
     for kind, rows in by_type.items():
-        counts = rows[0].fact.competes_on is None
-        matcher = (_EachCounts if counts else _Competing)(kind, rows, history, job)
+        each_counts = rows[0].fact.competes_on is None
+        matcher = (_EachCounts if each_counts else _Competing)(kind, rows, history, job)
         for row in matcher.rows:
             try:
                 yield from (Placed(message, row.draft.place) for message in matcher.messages(row))
@@ -118,6 +118,8 @@ class _Matcher:
 
 
 class _Competing(_Matcher):
+    """Reads, rates and the like, where the newest message about one thing stands."""
+
     def __init__(self, kind: type[f.Data], rows: list[_Row], history: History, job: Job) -> None:
         super().__init__(kind, _agreeing(rows, job), history, job)
         self._rivals: dict[object, list[f.Message]] = defaultdict(list)
@@ -147,9 +149,7 @@ class _Competing(_Matcher):
         return [*self._as_assumed(row, moved), self._new(row, last)]
 
     def _check_not_less(self, row: _Row, best: f.Message) -> None:
-        loses_anyway = getattr(row.fact, "estimated", False) > getattr(
-            best.data, "estimated", False
-        )
+        loses_anyway = _is_estimate(row.fact) and not _is_estimate(best.data)
         if best.data == row.fact or loses_anyway:
             return
         if less := comparing.shortfall(row.draft, row.fact, best):
@@ -158,6 +158,8 @@ class _Competing(_Matcher):
 
 
 class _EachCounts(_Matcher):
+    """Payments, adjustments and bills, where every message counts until it is retracted."""
+
     def __init__(self, kind: type[f.Data], rows: list[_Row], history: History, job: Job) -> None:
         super().__init__(kind, rows, history, job)
         earlier: dict[Hashable, list[f.Message]] = defaultdict(list)
@@ -165,7 +167,7 @@ class _EachCounts(_Matcher):
             if not ids.was_corrected(message, history):
                 earlier[content_of(message.data)].append(message)
         self._repeats: dict[int, f.Message] = {}  # By the id() of the row.
-        # Rows take first the messages with their own reference, and then those that one lacks.
+        # Rows are matched first where references agree, and then where one side has none.
         for exactly, row in product((True, False), rows):
             twins = earlier[content_of(row.fact)]
             twin = next((message for message in twins if _may_be(row, message, exactly)), None)
@@ -198,7 +200,7 @@ class _EachCounts(_Matcher):
         return [*self._as_assumed(row, alike), self._new(row)]
 
     def _is_second(self, row: _Row) -> bool:
-        """Whether it only says again what another row does. Two like amounts may both be meant."""
+        """Whether it repeats an earlier row. Two equal amounts may both be meant, so that stops."""
         reference = row.draft.reference
         like = self._like_rows[reference or content_of(row.fact)]
         if reference and (other := next((r for r in like if r.fact != row.fact), None)):
@@ -224,6 +226,10 @@ def _is_alike(row: _Row, message: f.Message) -> bool:
     if comparing.has_amounts(row.fact):
         return comparing.in_common(row.fact, message.data) > 0
     return message.source == SOURCE and comparing.differ_only_in_a_date(row.fact, message.data)
+
+
+def _is_estimate(fact: f.Fact) -> bool:
+    return getattr(fact, "estimated", False)
 
 
 def _overlap(one: f.Fact, other: f.Fact) -> bool:

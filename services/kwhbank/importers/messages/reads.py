@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
+from operator import attrgetter
 from typing import Any
 
 from kwhbank.importers.cells.numbers import KWH, WH
@@ -17,6 +18,7 @@ from kwhbank_domain.units import kwh_text
 
 PARTIAL = Remedy("partial", when="a period with missing intervals should be recorded as it is")
 _UNKNOWN_METER = "unknown"
+_FIGURES = attrgetter("start", "end", "energy")
 
 
 def by_meter(
@@ -94,7 +96,7 @@ def _is_kept(account: str, meter: str, tally: Tally, job: Job) -> bool:
         if tally.first < tally.last:
             job.note(tally.place, f"{coverage}; kept")
         return tally.first < tally.last
-    # A download begins and ends where it will. A hole inside it is a fault.
+    # A download may well begin or end mid-period, but a hole inside it is a fault.
     if tally.at_edge:
         job.note(tally.place, f"{coverage}; left out, unless you give --partial")
         job.left_partial = True
@@ -111,11 +113,7 @@ def _without_overlaps(tallies: list[Tally], job: Job) -> list[Tally]:
         if tally.start >= reach:
             kept.append(tally)
             clashed = False
-        elif clashed or (tally.start, tally.end, tally.energy) != (
-            kept[-1].start,
-            kept[-1].end,
-            kept[-1].energy,
-        ):
+        elif clashed or _FIGURES(tally) != _FIGURES(kept[-1]):
             other = "another read" if clashed else kept.pop().place
             job.problem(
                 tally.place, f"{tally.start} to {tally.end} overlaps {other}; both are left out"

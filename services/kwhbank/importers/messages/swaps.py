@@ -19,6 +19,7 @@ def swap_drafts(account: str, meters: Meters, history: History, job: Job) -> Ite
     known = history.meters()
 
     def age(meter: str) -> tuple[bool, bool]:
+        """Orders meters with the same dates: one swapped out, then one known, then a new one."""
         return not history.imported_swap(meter), meter not in known
 
     ordered = sorted(
@@ -30,7 +31,8 @@ def swap_drafts(account: str, meters: Meters, history: History, job: Job) -> Ite
             continue
         if known and (old not in known or (new in known and not history.imported_swap(old))):
             continue
-        known |= {new} if known else set()
+        if known:
+            known.add(new)
         place, swap = meters[new][0].place, f"meter {new} is taken to replace {old} on {on}"
         later = [r for r in history.facts(f.MeterRead) if r.meter == old and r.start >= on]
         if later and not history.imported_swap(old):
@@ -50,7 +52,7 @@ def _swap_date(old: list[Tally], new: list[Tally]) -> date | None:
     if last.last_day and first.seconds and last.last <= first.first:
         last.filled = first.filled = last.filled + first.filled  # They fill the period together.
         return min(max(last.last_day, last.start + timedelta(1)), last.end - timedelta(1))
-    if not first.seconds and (last.register or len(old) > 1 < len(new)):
+    if not first.seconds and (last.register or (len(old) > 1 and len(new) > 1)):
         return last.end - timedelta(1)  # Any day of the period gives the same books.
     return None
 

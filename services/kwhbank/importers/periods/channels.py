@@ -99,7 +99,7 @@ def _agreeing_with_net(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
 
 
 def _multiplied(rows: list[Row], layout: Layout, job: Job) -> list[Row]:
-    """Beside kWh, and no readings, a multiplier may have been applied already."""
+    """A table with kWh and no register readings may have applied its multiplier already."""
     if layout.multiplier:
         name, factors = layout.multiplier.name, [layout.multiplier.value] * len(rows)
     else:
@@ -174,8 +174,10 @@ def merged(spans: list[Span], job: Job) -> list[Span]:
         ):
             other = f"line {last.line}" if last.file == span.file else last.place
             clash = "differs from" if span.times == last.times else "overlaps"
-            whose = " (is there a column of accounts or meters to --map?)" * (clash != "overlaps")
-            job.problem(span.place, f"it {clash} {other}, so both are left out{whose}")
+            cause = f"it {clash} {other}, so both are left out"
+            if span.times == last.times:
+                cause += " (is there a column of accounts or meters to --map?)"
+            job.problem(span.place, cause)
             kept[-1] = replace(last, end=max(last.end, span.end), energy=None)
     return kept
 

@@ -31,7 +31,7 @@ def without_duplicates(channels: list[Channel], job: Job) -> list[Channel]:
     if {"delivered", "received"} <= by_kind.keys():
         by_kind = {k: v for k, v in by_kind.items() if k not in ("net", "usage")}
     for kind, duplicates in by_kind.items():
-        # A register beside its own intervals says nothing more.
+        # Where a meter gives both intervals and a register, the intervals are used.
         duplicates = {n: c for n, c in duplicates.items() if not c[0].register} or duplicates
         extents = sorted(_extent(members) for members in duplicates.values())
         if any(later[0] < earlier[1] for earlier, later in pairwise(extents)):
@@ -51,7 +51,7 @@ def _extent(channels: list[Channel]) -> tuple[int, int]:
 
 
 def _numbered(channels: list[Channel]) -> dict[int, list[Channel]]:
-    """Green Button's channels have numbers. A table's sections make a new one on going back."""
+    """A feed numbers its channels. In a table, a section that repeats times begins the next one."""
     numbered: dict[int, list[Channel]] = {}
     number, first, last = 0, 0, 0
     for channel in filter(lambda channel: channel.spans, channels):

@@ -41,7 +41,7 @@ def _one_sided(files: list[list[Channel]], kind: str) -> Refusal:
         f"it has {kind} energy and no delivered energy; if that is in another file, import both "
         "in one command",
         *(
-            Remedy("map", (f"{name}=net export",), "the meter took in just this, and gave nothing")
+            Remedy("map", (f"{name}=net export",), "all of it reached the grid, and none was drawn")
             for name in names[:1]
         ),
     )
@@ -66,9 +66,9 @@ def _with_sign_settled(channel: Channel, job: Job) -> list[Span]:
     """Many portals write received energy below zero. One row against the rest is a mistake."""
     if channel.kind in ("net", "net_export", "usage"):
         return channel.spans
-    if min([span.energy or 0 for span in channel.spans], default=0) >= 0 and not _negative(channel):
+    sign = -1 if _is_written_negative(channel) else 1
+    if min([span.energy or 0 for span in channel.spans], default=0) >= 0 and sign > 0:
         return channel.spans
-    sign = -1 if _negative(channel) else 1
     if sign < 0:
         job.note(channel.layout.place, f'"{channel.name}" writes received energy below zero')
     spans = []
@@ -85,12 +85,12 @@ def _with_sign_settled(channel: Channel, job: Job) -> list[Span]:
     return spans
 
 
-def _negative(channel: Channel) -> bool:
+def _is_written_negative(channel: Channel) -> bool:
     if channel.kind != "received" or channel.register:
         return False
     layout = channel.layout
     index = layout.names.index(channel.name)
-    if layout.signs and layout.roles[index].kind == "received":  # The whole column has its say.
+    if layout.signs and layout.roles[index].kind == "received":  # Goes by every meter of the table.
         return layout.signs[index, True] > layout.signs[index, False]
     return sum((span.energy > 0) - (span.energy < 0) for span in channel.spans if span.energy) < 0
 
@@ -125,7 +125,7 @@ def _directions(
             net = net or usage
         elif not net:
             flows["delivered"] = usage
-    return flows | _directions_from_net(net, flows, job) if net else flows
+    return (flows | _directions_from_net(net, flows, job)) if net else flows
 
 
 def _directions_from_net(

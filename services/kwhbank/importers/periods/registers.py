@@ -39,7 +39,7 @@ def register_spans(rows: list[Row], layout: Layout, role: Role, job: Job) -> lis
         except ValueError as error:
             job.problem(at(layout.place, row.line), str(error))
             energy = None
-            # A reading typed too high shows only at the next one.
+            # If this reading is above the one two rows back, the one between may be too high.
             chained = role.register == "reading" and spans
             if chained and step.present >= steps[len(spans) - 1].previous:
                 cause = "this reading may be the wrong one"

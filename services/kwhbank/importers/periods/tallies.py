@@ -38,11 +38,11 @@ class Tally:
     begins: int = 0
     seconds: int = 0
     filled: int = 0
-    thinnest: str = ""
+    thinnest: str = ""  # The direction whose intervals fill the least.
     first: int = 0
     last: int = 0
     last_day: date | None = None
-    at_edge: bool = False
+    at_edge: bool = False  # All that is missing lies before or after the download.
 
 
 def billing_tallies(flows: Flows, clock: Clock, utc: bool, job: Job) -> Iterator[Tally]:
@@ -83,10 +83,8 @@ def interval_tallies(
         begins, ends = clock.utc(seconds_of(start)), clock.utc(seconds_of(end))
         if ends <= first or begins >= last:
             continue
-        tally = Tally(
-            start, end, present[0][0].file, seconds=ends - begins, first=ends, last=begins
-        )
-        tally.begins, tally.filled = begins, tally.seconds
+        tally = Tally(start, end, present[0][0].file, begins=begins, first=ends, last=begins)
+        tally.seconds = tally.filled = ends - begins
         hours = job.schedule or rates.energy_hours(start, end)
         for (kind, period), spans in flows.items():
             inside = _within(spans, begins, ends, job)
@@ -98,10 +96,8 @@ def interval_tallies(
                 continue  # Production is optional, but must be whole.
             if inside and kind in DIRECTIONS:
                 tally.place = inside[0].file
-                tally.first, tally.last = (
-                    min(tally.first, inside[0].start),
-                    max(tally.last, inside[-1].end),
-                )
+                tally.first = min(tally.first, inside[0].start)
+                tally.last = max(tally.last, inside[-1].end)
                 tally.estimated = tally.estimated or any(map(_IS_ESTIMATE, inside))
             if hours and kind in DIRECTIONS and not any(period for _, period in flows):
                 sums = _by_period(inside, clock, hours)

@@ -42,7 +42,7 @@ def choose(columns: list[Column], sample: Sample) -> Chosen:
 
 
 def _is_usable(column: Column, in_kw: bool) -> bool:
-    """Average kW serve only in a table with no kWh, and under a direction's name."""
+    """A column in kW is read only if it names a direction, and the table has no kWh."""
     if column.role.kind not in ENERGY:
         return column.role.kind not in ("", "ignore")
     if column.unit == "kw":

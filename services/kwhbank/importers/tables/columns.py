@@ -21,8 +21,8 @@ _SPELLINGS = (
     (r"\b(hour|time) of day\b", "time"),
     (r"\bdate ?time\b|\btime ?stamp\b|\bdate and time\b|\bdttm\b|\bdt\b", "date"),
 )
-# Who sends to whom outranks the verb: "delivered to grid" is received. Sold, bought, excess,
-# credit, in and out depend on whose sheet it is, and so give no direction by themselves.
+# "To" and "from" decide before the verb does: "delivered to grid" is received.
+# Sold, bought, excess, credit, in and out depend on whose sheet it is, and so give no direction.
 _DIRECTIONS = (
     (r"(?:delivered|sent|supplied|sold) by customer|received by (?:grid|utility)", "received"),
     (r"(?:delivered|sent|supplied|sold) by (?:grid|utility)|received by customer", "delivered"),
@@ -61,11 +61,14 @@ _EARLIER = {
     "opening",
 }
 _LATER = {"end", "ending", "to", "present", "pres", "current", "curr", "closing", "stop"}
+_ALSO_OF_REGISTERS = {"previous", "prev", "prior", "present", "pres", "current"}
 _TIME_FILLER = {"usage", "service", "billing", "bill", "period", "interval", "read", "reading"}
 _TIME_FILLER |= {"meter", "local", "cycle", "of", "utc", "gmt", "svc", "at"}
+ACCOUNT = (
+    r"(customer |member |utility |service |billing )?account( number)?|(customer|member) number"
+)
 _NAMES = {
-    "account": r"(customer |member |utility |service |billing )?account( number)?"
-    r"|(customer|member) number",
+    "account": ACCOUNT,
     "meter": r"(electric )?meter( serial)?( number)?|serial number|esiid|esi number",
     "period": r"(billing |bill |service |time |usage )?(period|month|dates)|date range",
     "duration": r"(interval )?(duration|length)( in)?( (sec|min|hour|day)\w*)?"
@@ -165,16 +168,17 @@ def _time_kind(text: str) -> str:
     dated, timed = bool(words & {"date", "day"}), bool(words & {"time", "hour"})
     if words & _REGISTER and not dated and not timed:
         return ""
+    may_be_a_register = not (dated or timed) and rest & _ALSO_OF_REGISTERS
     suffix = "_time" if timed and not dated else ""
     if rest and rest <= _EARLIER | {"first"} | ({"last"} if "read" in words else set()):
-        return (
-            "start" + suffix if dated or timed or not rest & {"previous", "prev", "prior"} else ""
-        )
+        return "" if may_be_a_register else "start" + suffix
     if rest and rest <= _LATER | {"through", "thru", "last"}:
-        return "end" + suffix if dated or timed or not rest & {"present", "pres", "current"} else ""
+        return "" if may_be_a_register else "end" + suffix
     if rest or (dated and words & {"bill", "billing", "cycle"}):
-        return ""  # The date on a bill is not that of its read.
-    return ("read_date" if words & _REGISTER else "date") if dated else "time" if timed else ""
+        return ""  # A bill is dated some days after its meter was read.
+    if dated:
+        return "read_date" if words & _REGISTER else "date"
+    return "time" if timed else ""
 
 
 def _split_period(text: str, period: str, periods: tuple[str, ...]) -> tuple[str, str]:

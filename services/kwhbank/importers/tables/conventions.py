@@ -1,18 +1,16 @@
 """How a table writes its dates and numbers, settled when first needed by reading it again."""
 
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from functools import cache
 from itertools import pairwise
 
-from kwhbank.importers.cells.dates import DAY, date_of, is_day_first, numeric_dates
+from kwhbank.importers.cells.dates import is_day_first, numeric_dates
 from kwhbank.importers.cells.numbers import decimal_mark
 from kwhbank.importers.cells.text import clean
 from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Job
-from kwhbank.importers.stops import Refusal, assuming
 
 _ENOUGH_DATES = 40
 _TIME_OF_DAY = re.compile(r"[1-9]\d?:\d\d|:[1-5]\d|:0[1-9]")
@@ -69,34 +67,3 @@ class Conventions:
     def _decimal_mark(self) -> str:
         cells = (cell for row in self._cells(self._numbers) for cell in row)
         return decimal_mark(cells, self._sheet.delimiter, self._job.choices.assume)
-
-
-def ends_are_inclusive(meters: Iterable[set[tuple[int, int]]], job: Job) -> bool:
-    """Whether 31 January ends January. Where one period stops and the next starts tells."""
-    if job.choices.assume & {"inclusive-ends", "exclusive-ends"}:
-        return "inclusive-ends" in job.choices.assume
-    joins: Counter[bool] = Counter()
-    shapes: Counter[str] = Counter()
-    for spans in map(sorted, meters):
-        gaps = (following[0] - span[1] for span, following in pairwise(spans))
-        joins.update(gap == DAY for gap in gaps if gap in (0, DAY))
-        shapes.update(_shape(start, end) for start, end in spans)
-    if joins[True] > 3 * joins[False]:
-        return True
-    if joins[False] > 3 * joins[True]:
-        return False
-    if not joins and 2 * shapes["whole"] > shapes.total() and not shapes["read to read"]:
-        return True
-    if not joins and not shapes["whole"] and 2 * shapes["a day short"] <= shapes.total():
-        return False
-    raise Refusal(
-        "an end date can be a period's last day or the next one's first",
-        *assuming("inclusive-ends", "exclusive-ends"),
-    )
-
-
-def _shape(start: int, end: int) -> str:
-    first, last, following = date_of(start).day, date_of(end).day, date_of(end + DAY).day
-    if start == end or first == following == 1:
-        return "whole"
-    return "read to read" if first == last else "a day short" if first == following else "other"

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 from kwhbank.importers.cells.dates import looks_like_a_date
 from kwhbank.importers.job import Job, quoted
-from kwhbank.importers.stops import FoundTable, Refusal, Remedy, mapping
+from kwhbank.importers.stops import FoundTable, Refusal, Remedy, mapping, not_understood
 from kwhbank.importers.tables.columns import words_of
 from kwhbank.importers.tables.fields import Field, columns_of
 from kwhbank.importers.tables.message_headers import MessageHeader
@@ -57,11 +57,7 @@ def check_columns(
     for n in unknown:
         if _could_be_a_field(header, unused, sample, n, job):
             likely = _likeliest(names[n], [field for field in unused if _suits(field, sample, n)])
-            raise Refusal(
-                f"the column {quoted(heading_of(names, n))} is not understood, and could change "
-                "the figures",
-                *mapping(heading_of(names, n), *likely, "ignore"),
-            )
+            raise not_understood(heading_of(names, n), likely)
     if ignored := [quoted(names[n]) for n in unknown if names[n]]:
         job.note(place, f"ignoring {', '.join(ignored[:20])}")
 

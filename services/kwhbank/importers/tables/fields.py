@@ -12,7 +12,7 @@ from typing import Literal
 from msgspec import inspect
 
 from kwhbank.contracts.cloud_events import TYPES
-from kwhbank.importers.tables.columns import words_of
+from kwhbank.importers.tables.columns import ACCOUNT, words_of
 from kwhbank_domain.facts import Data
 
 Kind = Literal[
@@ -34,12 +34,11 @@ _KINDS: dict[type, Kind] = {
     inspect.DateType: "date",
     inspect.BoolType: "flag",
 }
-_ACCOUNT = r"(customer |member )?account( number)?|(customer|member) number"
 _OPENING = "((opening|starting|beginning|initial) )?"
 # Usual names that the words of a field's own name do not give.
 _SPELLINGS = {
-    "account": _ACCOUNT,
-    "shares_account": _ACCOUNT,
+    "account": ACCOUNT,
+    "shares_account": ACCOUNT,
     "shares_percent": r"shares?|percent(age)? share",
     "rate": r"rate (schedule|code)|schedule",
     "rate_schedule": r"(new )?rate( code)?|schedule",
@@ -132,9 +131,12 @@ def required_of(message_type: type[Data]) -> tuple[str, ...]:
 
 
 def is_price_per_kwh(field: Field) -> bool:
-    """A rate's components, such as `energy_generation`, have no unit in their names."""
-    unnamed_unit = not _words(field.name) & _UNITS
-    return field.kind == "number" and (unnamed_unit or field.name.endswith("usd_per_kwh"))
+    return _is_component(field) or field.name.endswith("usd_per_kwh")
+
+
+def _is_component(field: Field) -> bool:
+    """A rate's components, such as `energy_generation`, are the only numbers with no unit."""
+    return field.kind == "number" and not _words(field.name) & _UNITS
 
 
 def is_ranged(message_type: type[Data]) -> bool:
@@ -210,6 +212,6 @@ def _needed_words(field: Field) -> frozenset[str]:
 @cache
 def _allowed_words(field: Field) -> frozenset[str]:
     words = _words(field.name)
-    if field.kind == "number" and not words & _UNITS:
-        return words | _PRICE  # A rate's components have no unit in their names.
+    if _is_component(field):
+        return words | _PRICE
     return words | {"date": {"date"}, "text": {"number"}}.get(field.kind, set())

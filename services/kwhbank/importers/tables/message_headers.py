@@ -65,7 +65,7 @@ def message_header_in(
         return named if named and len(named.fields) >= 2 else None
     if asked is MeterRead and meter_data:
         return None
-    # A file of reads may well be called "bills".
+    # The columns outrank the name where it fits badly: a file of reads may be called "bills".
     if not named or len(named.fields) < 2 or not used <= named.fields.keys():
         return _by_columns(names, used, job)
     if named.missing(bool(job.choices.account)) and len(names) >= _FIELDS_THAT_ARE_PROOF:
@@ -83,7 +83,7 @@ def message_header_in(
 def _read_with_more_fields(
     names: Sequence[str], meter_data: list[Column] | None, job: Job
 ) -> MessageHeader | None:
-    """A read written out field by field, with a row for each time-of-use period."""
+    """Reads with columns that only the message has, such as `time_of_use_name`."""
     header = header_of(MeterRead, names, job)
     unread = (
         n

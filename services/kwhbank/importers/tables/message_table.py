@@ -13,7 +13,8 @@ from kwhbank.importers.files.sheets import Sheet
 from kwhbank.importers.job import Job, at, quoted
 from kwhbank.importers.messages.drafts import Draft
 from kwhbank.importers.stops import Refusal, assuming
-from kwhbank.importers.tables.conventions import Conventions, ends_are_inclusive
+from kwhbank.importers.tables.conventions import Conventions
+from kwhbank.importers.tables.end_dates import ends_are_inclusive
 from kwhbank.importers.tables.field_checks import check_columns, found_table
 from kwhbank.importers.tables.field_values import data_of, value_of
 from kwhbank.importers.tables.fields import SUBJECTS, fields_of, is_price_per_kwh, is_ranged
@@ -93,7 +94,7 @@ class MessageTable:
             self._job.note(at(self._place, line), f"{column} is {quoted(text)}: {cause}")
 
     def lose(self, line: int, cells: Sequence[str]) -> None:
-        """A share set, a rate or a bill that lacked one of its rows would be a wrong one."""
+        """A share set, a rate or a bill is wrong without one of its rows, so all are left out."""
         if not self.has_lists:
             return
         try:
@@ -158,10 +159,8 @@ class MessageTable:
         series: dict[object, set[tuple[int, int]]] = defaultdict(set)
         for row in self._rows:
             start, end = (seconds_of(date.fromisoformat(row.values[n])) for n in ("start", "end"))
-            series[row.subject, row.values.get("facility"), row.values.get("meter")].add(
-                (start, end)
-            )
-        if ends_are_inclusive(series.values(), self._job):
-            self._job.note(self._place, "each end date is the last day of its period")
+            whose = row.subject, row.values.get("facility"), row.values.get("meter")
+            series[whose].add((start, end))
+        if ends_are_inclusive(series.values(), self._place, self._job):
             for row in self._rows:
                 row.values["end"] = str(date.fromisoformat(row.values["end"]) + timedelta(1))

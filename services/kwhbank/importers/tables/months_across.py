@@ -19,7 +19,7 @@ from kwhbank.importers.tables.columns import recognise
 
 _LABELS = {"account", "meter", "type", "direction"}
 _SUM = re.compile(r"(grand |annual |year )?(totals?|sum|ytd|average)( kwh)?", re.IGNORECASE)
-_UNNAMED = "Monthly figures"  # Which says nothing of direction, and so has to be mapped.
+_UNNAMED = "Monthly figures"  # This name gives no direction, so the user is asked for one.
 
 
 def months_as_rows(sheet: Sheet) -> Sheet:

@@ -94,7 +94,7 @@ class ReadTable:
         for layout, _ in self._layouts.values():
             layout.lost_export = self._lost_export
             layout.exact_ends = bool(self._when and self._when.exact_ends)
-        return [series for series in self._by_name.values() if series.waiting or series.spooled]
+        return [series for series in self._by_name.values() if series.has_rows]
 
     def add(self, line: int, cells: Sequence[str]) -> None:
         if self._when is None:
@@ -119,7 +119,7 @@ class ReadTable:
         self._spool.add(series, Row(line, start, end, estimated, values))
 
     def lose(self, line: int, cells: Sequence[str]) -> None:
-        """Where rows name their direction, a bad one must not pass for nothing received."""
+        """If the bad row may be of received energy, that is then missing, and is not zero."""
         for n in self._keys:
             kind, text = self._chosen[n].role.kind, clean(cells[n])
             direction = direction_of(self._job.meaning(text) or text)

@@ -29,7 +29,7 @@ class RowTimes:
     ) -> None:
         self._day_first, self._inclusive = day_first, inclusive
         self._key, self._known = itemgetter(*chosen), dict[object, Times]()
-        self.exact_ends = False  # Some end is a moment, and cannot be a last day.
+        self.exact_ends = False  # An end has a time of day or is worked out, so none is a last day.
         at = {column.role.kind: n for n, column in chosen.items()}
 
         def first(*kinds: str) -> int | None:
@@ -126,7 +126,7 @@ class RowTimes:
 
 
 def _is_read_date(chosen: Chosen, column: int | None) -> bool:
-    """It ends a billing period, but portals also put it on the day or interval that follows."""
+    """A read date ends a billing period, but in daily data it may be the day that was measured."""
     words = set(chosen[column].words) if column is not None else set()
     return bool(words & {"read", "reading"}) and not words & {"end", "ending"}
 

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from kwhbank.importers.cells.numbers import UNITS
-from kwhbank.importers.job import quoted
 from kwhbank.importers.spool import Role
-from kwhbank.importers.stops import Refusal, mapping
+from kwhbank.importers.stops import not_understood
 from kwhbank.importers.tables.columns import Column, recognise
 from kwhbank.importers.tables.sample import Sample, heading_of
 
@@ -16,7 +15,7 @@ _FACTORS = {"multiplier", "mult", "factor", "ratio", "constant", "ct", "mf"}
 _FLOWS = {"delivered", "received", "import", "export", "forward", "reverse", "solar", "net"}
 _FLOWS |= {"generation", "gen", "sold", "bought", "purchased", "surplus", "excess", "credit"}
 _FLOWS |= {"in", "out"}
-# Figures that a sheet works out from the month's flows, or recalls from other months.
+# Words of columns that a sheet works out itself, such as "Bank kWh" or "Last year".
 _KEPT_BY_THE_SHEET = {"bank", "banked", "balance", "carried", "carryover", "ytd", "year", "average"}
 _FROM_BOTH_DIRECTIONS = {"excess", "surplus", "credit", "credited", "billed", "billable", "net"}
 _SETTLE_THE_SIGN = {"received", "net", "net_export", "direction", "generation", "consumed"}
@@ -35,11 +34,7 @@ def check_unknown(
             meanings = _open_meanings(column, chosen)
         else:
             continue
-        heading = heading_of([column.name for column in columns], n)
-        raise Refusal(
-            f"the column {quoted(heading)} is not understood, and could change the figures",
-            *mapping(heading, *meanings, "ignore"),
-        )
+        raise not_understood(heading_of([column.name for column in columns], n), meanings)
 
 
 def speaks_of_energy(words: Sequence[str]) -> bool:
@@ -72,7 +67,7 @@ def _is_factor(column: Column) -> bool:
 
 def _could_matter(column: Column, chosen: Sequence[Role]) -> bool:
     words = set(column.words)
-    # Columns of time-of-use periods are never known to be all there are, short of a total.
+    # Only a total settles a direction: an unknown column may be one more time-of-use period.
     totals = {role.kind for role in chosen if not role.period}
     both_directions = bool(totals & {"received", "generation", "direction"})
     if is_other_than_energy(column) or _is_factor(column) or words & _KEPT_BY_THE_SHEET:

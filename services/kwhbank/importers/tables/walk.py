@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from contextlib import closing
 from itertools import islice
 
-from kwhbank.importers.cells.dates import DAY, date_of, looks_like_a_date, month_at
+from kwhbank.importers.cells.dates import looks_like_a_date
 from kwhbank.importers.cells.numbers import is_number
 from kwhbank.importers.cells.text import clean
 from kwhbank.importers.files.sheets import MAX_COLUMNS, MergedCell, Sheet
 from kwhbank.importers.job import Job, at
 from kwhbank.importers.messages.drafts import Draft
-from kwhbank.importers.spool import NO_TIME, Layout, Row, Series, Spool
+from kwhbank.importers.spool import Series, Spool
 from kwhbank.importers.stops import Refusal
 from kwhbank.importers.tables.columns import ENERGY, Column
-from kwhbank.importers.tables.conventions import ends_are_inclusive
+from kwhbank.importers.tables.end_dates import settle_ends
 from kwhbank.importers.tables.field_checks import is_row_of_units
 from kwhbank.importers.tables.headers import columns_in, header_in, stacked
 from kwhbank.importers.tables.message_headers import MessageHeader, asked_type, message_header_in
@@ -51,9 +51,10 @@ def read_sheet(sheet: Sheet, spool: Spool, job: Job) -> tuple[list[Series], list
     walk = _Walk(sheet, spool, job)
     with closing(sheet.rows()) as rows:
         for line, cells in rows:
+            if walk.table is None:
+                walk.other_row(line, cells)
+                continue
             try:
-                if walk.table is None:
-                    raise ValueError
                 walk.table.add(
                     line, cells if len(cells) == walk.plain_width else walk.fitted(cells)
                 )
@@ -62,7 +63,7 @@ def read_sheet(sheet: Sheet, spool: Spool, job: Job) -> tuple[list[Series], list
     series = [one for table in walk.read_tables.values() for one in table.finished()]
     if series:
         walk.titles.check_all_used({one.layout.multiplier for one in series})
-    _settle_ends(series, spool, job)
+    settle_ends(series, spool, job)
     return series, [draft for table in walk.message_tables for draft in table.drafts()]
 
 
@@ -99,7 +100,7 @@ class _Walk:
         self.message_tables: list[MessageTable] = []
         self.titles = Titles(job)
         self._width = RowWidth([], [], "")
-        self._header: list[Column] | None = None  # The one that waits.
+        self._header: list[Column] | None = None  # Until the row below it has been seen.
         self._last_header: list[Column] | None = None
         self._above: tuple[int, list[str]] = (0, [])
         self._bad_rows = 0
@@ -110,7 +111,8 @@ class _Walk:
             raise ValueError("a figure is merged with the row above, and would count twice")
         return cells
 
-    def other_row(self, line: int, cells: list[str], cause: str) -> None:
+    def other_row(self, line: int, cells: list[str], cause: str = "") -> None:
+        """A header, a title, a total or a bad row. `cause` is why it is not a row of the table."""
         texts = _own_texts(cells)
         if not any(texts):
             return
@@ -209,7 +211,7 @@ class _Walk:
             self.table.account = self.titles.stated.account or self.table.account
             return is_title
         if self.table and self.titles.stated != before:
-            # The rows that follow are another's, whether or not the header comes again.
+            # The title names another account or meter, so the same header starts a new section.
             self._header, self.table = self._last_header, None
         return is_title
 
@@ -242,38 +244,3 @@ def _is_labelled_total(table: ReadTable | MessageTable, cells: list[str]) -> boo
         _SUMMARY.fullmatch(cells[n].rstrip(":")) if n in table.notes else _SUMMARY.search(cells[n])
         for n in (*texts[:1], *table.times)
     )
-
-
-def _is_whole_days(row: Row) -> bool:
-    return NO_TIME not in (row.start, row.end) and not (row.start % DAY or row.end % DAY)
-
-
-def _settle_ends(series: list[Series], spool: Spool, job: Job) -> None:
-    """For each table of whole days: are its ends inclusive, and its rows billing periods?"""
-    by_layout: dict[Layout, list[Series]] = {}
-    for one in series:
-        by_layout.setdefault(one.layout, []).append(one)
-    for layout, members in by_layout.items():
-        rows = spool.rows(members[0])
-        if layout.utc or not all(map(_is_whole_days, rows)):
-            continue
-        spans = ({(row.start, row.end) for row in spool.rows(member)} for member in members)
-        layout.inclusive = not layout.exact_ends and ends_are_inclusive(spans, job)
-        layout.billing = 2 * sum(row.end - row.start > DAY for row in rows) > len(rows)
-        if layout.inclusive:
-            job.note(layout.place, "each end date is the last day of its period")
-        elif layout.billing and "exclusive-ends" not in job.choices.assume:
-            for member in members:
-                _note_last_days(spool.rows(member), layout.place, job)
-
-
-def _note_last_days(rows: list[Row], place: str, job: Job) -> None:
-    """Among rows that end on the next read date, 1 to 31 January leaves out the 31st."""
-    starts = {row.start for row in rows}
-    for row in rows:
-        if row.end not in starts and month_at(row.start) == (row.start, row.end + DAY):
-            job.note(
-                at(place, row.line),
-                f"like the other rows, it stops short of its end date; to take in "
-                f"{date_of(row.end)}, end it on {date_of(row.end + DAY)}",
-            )
