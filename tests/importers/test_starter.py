@@ -73,3 +73,10 @@ def test_rates_show_their_everyday_columns_and_every_digit_of_a_price(kwhbank):
         1,
     )
     assert columns["energy_generation"].number_format == "0.00########"
+
+
+def test_a_share_is_kept_as_typed(kwhbank):
+    kwhbank("init")
+    sheet = openpyxl.load_workbook("kwhbank.xlsx")["Shares"]
+    [heading] = [cell for cell in sheet[1] if cell.value == "shares_percent"]
+    assert sheet.column_dimensions[heading.column_letter].number_format == "@"
