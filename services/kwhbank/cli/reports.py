@@ -64,14 +64,14 @@ def statements(
 @as_of_option
 @known_at_option
 def payments(account: str | None, as_of: date | None, known_at: KnownAt | None, form: str) -> None:
-    """What is owed at year end, termination and overflow."""
+    """Money owed to customers, and what is payable now."""
     _print(_open(account), reports.PAYMENTS, {"account": account}, form, When(as_of, known_at))
 
 
 @report_command
 @account_argument
 def adjustments(account: str | None, form: str) -> None:
-    """What the next bill must add for periods restated since."""
+    """What the next bill must add for restated periods."""
     _print(_open(account), reports.ADJUSTMENTS, {"account": account}, form)
 
 
@@ -94,14 +94,22 @@ def allocations(facility: str | None, reconcile: bool, form: str) -> None:
 @report_command
 @account_argument
 @today_option
-@click.option("--status", type=click.Choice(["open", "overdue", "met", "met_late"]))
-@click.option("--kind", type=click.Choice(["bill_credit", "payment", "true_up"]))
+@click.option(
+    "--status",
+    type=click.Choice(["open", "overdue", "met", "met_late"]),
+    help="Only those with this status.",
+)
+@click.option(
+    "--kind",
+    type=click.Choice(["bill_credit", "payment", "true_up"]),
+    help="Only those of this kind.",
+)
 @click.option("--late", is_flag=True, help="Only those that are overdue, or were met late.")
 @click.option(
     "--year",
     type=click.IntRange(FIRST_YEAR, LAST_YEAR),
     metavar="YEAR",
-    help="Only those due in it.",
+    help="Only those due in this year.",
 )
 @known_at_option
 def deadlines(
