@@ -36,16 +36,19 @@ def snapshot_date_for(state: Aggregate, messages: Sequence[f.Message]) -> date:
         return date.min
     if _may_change_tariff(state, messages):
         return date.min
-    if precedence.are_unrelated((*state.messages, *messages)):
-        return min([message.data.affects_from for message in messages], default=date.max)
-    reviewed = {each.data.target for each in state.messages if isinstance(each.data, f.Review)}
-    if reviewed and any(message.ref in reviewed for message in messages):
+    day = min([message.data.affects_from for message in messages], default=date.max)
+    if not precedence.are_unrelated((*state.messages, *messages)):
+        day = _before_related(day, state.messages, messages)
+    return _before_swaps(day, state.messages)
+
+
+def _before_related(day: date, known: Sequence[f.Message], new: Sequence[f.Message]) -> date:
+    """A message is judged together with its reviews, and with the ranges that it contests."""
+    reviewed = {each.data.target for each in known if isinstance(each.data, f.Review)}
+    if reviewed and any(message.ref in reviewed for message in new):
         return date.min
-    dates = [message.data.affects_from for message in messages]
-    if first := min(dates, default=None):
-        contested = _contested([*state.messages, *messages])
-        dates += [start - DAY for start, end in contested if end >= first]
-    return _before_swaps(min(dates, default=date.max), state.messages)
+    contested = _contested([*known, *new]) if new else []
+    return min([day, *(start - DAY for start, end in contested if end >= day)])
 
 
 def _may_change_tariff(state: Aggregate, messages: Sequence[f.Message]) -> bool:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.domain.utility import held, settle, statements
+from tests.domain.utility import feed, held, settle, statements
 from tests.support.figures import added, terminated
 from tests.support.messages import about, opened, rate, read
 
@@ -48,6 +48,18 @@ def test_a_swap_ends_the_period_after_28_days_unless_it_says_otherwise(on, ends_
     )
 
     assert statements(utility, "end") == ends
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_late_swaps_reads_are_one_period_with_one_customer_charge(together):
+    old = read(("2025-01-01", "2025-01-30"), 10)
+    new = read(("2025-01-30", "2025-02-01"), 5, meter="M2")
+    utility = settle(rate(customer_usd="10"), opened(), swap("2025-01-30"))
+
+    for batch in [(old, new)] if together else [(old,), (new,)]:
+        feed(utility, *batch)
+
+    assert statements(utility, "end billed_kwh fixed_usd") == [("2025-02-01", 15, "10.00")]
 
 
 def test_a_period_with_a_swap_waits_for_the_new_meters_read():
