@@ -1,18 +1,15 @@
-"""A statement's `meters`: stored as the domain's JSON, and shown in kWh and USD."""
+"""A statement's `meters`: as reports show them, in kWh and USD."""
 
 from datetime import date
 from typing import Any
 
-from msgspec import Struct, json, to_builtins
+from msgspec import Struct, to_builtins
 
-from kwhbank_domain import outcomes as o
 from kwhbank_domain.tariff import fixed_charges as fixed
 from kwhbank_domain.tariff import rate_parts
-from kwhbank_domain.tariff.energy_charges import Line
 from kwhbank_domain.units import kwh_text, usd_text
 from kwhbank_projections.fields import Kwh, Number, Usd
-
-decode_meters = json.Decoder(list[o.MeterBill]).decode
+from kwhbank_projections.stored_meters import StoredLine, StoredMeter, decode_meters
 
 
 class PeriodFlow(Struct):
@@ -82,10 +79,9 @@ def show_meters(stored: str) -> Any:
     return to_builtins([_meter_bill(meter) for meter in decode_meters(stored)])
 
 
-def _meter_bill(meter: o.MeterBill) -> MeterBill:
-    def priced(cents: int) -> str | None:
-        return usd_text(cents) if meter.rate else None
-
+def _meter_bill(meter: StoredMeter) -> MeterBill:
+    usd = [usd_text(each) for each in meter.cents] if meter.cents else [None] * 5
+    energy, offset, customer, demand, top_up = usd
     return MeterBill(
         meter=meter.meter,
         rate_schedule=meter.schedule,
@@ -93,35 +89,28 @@ def _meter_bill(meter: o.MeterBill) -> MeterBill:
         delivered_kwh=kwh_text(meter.delivered_wh),
         received_kwh=kwh_text(meter.received_wh),
         billed_kwh=kwh_text(meter.billed_wh),
-        energy_usd=priced(meter.energy_cents),
-        offset_usd=priced(meter.offset_cents),
-        customer_usd=priced(meter.customer_cents),
-        demand_usd=priced(meter.demand_cents),
-        minimum_top_up_usd=priced(meter.top_up_cents),
-        time_of_use={flow.period: _period_flow(flow) for flow in meter.time_of_use},
-        lines=[_charge_line(line, bool(meter.parts)) for line in meter.lines],
+        energy_usd=energy,
+        offset_usd=offset,
+        customer_usd=customer,
+        demand_usd=demand,
+        minimum_top_up_usd=top_up,
+        time_of_use={name: PeriodFlow(*map(kwh_text, wh)) for name, *wh in meter.time_of_use},
+        lines=[_charge_line(line) for line in meter.lines],
         parts=[_rate_part(part) for part in meter.parts],
         fixed_charges=[_fixed_charge(charge) for charge in meter.fixed_charges],
     )
 
 
-def _period_flow(flow: o.TimedFlow) -> PeriodFlow:
-    return PeriodFlow(
-        delivered_kwh=kwh_text(flow.delivered_wh),
-        received_kwh=kwh_text(flow.received_wh),
-        billed_kwh=kwh_text(flow.billed_wh),
-    )
-
-
-def _charge_line(line: Line, in_parts: bool) -> ChargeLine:
+def _charge_line(line: StoredLine) -> ChargeLine:
+    component, wh, usd_per_kwh, cents, period, above_wh, part = line
     return ChargeLine(
-        component=line.component,
-        period=line.period or None,
-        above_kwh=None if line.above_wh is None else kwh_text(line.above_wh),
-        kwh=kwh_text(line.wh),
-        usd_per_kwh=f"{line.usd_per_kwh:f}",
-        usd=usd_text(line.cents),
-        part=line.part if in_parts and not line.up_to_zero else None,
+        component=component,
+        period=period or None,
+        above_kwh=None if above_wh is None else kwh_text(above_wh),
+        kwh=kwh_text(wh),
+        usd_per_kwh=f"{usd_per_kwh:f}",
+        usd=usd_text(cents),
+        part=part,
     )
 
 

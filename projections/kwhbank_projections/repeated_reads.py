@@ -12,11 +12,11 @@ from kwhbank_domain import outcomes as o
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.rules_version import FIRST_RULES
 from kwhbank_projections.exceptions import EXCEPTION_ROWS, Raised, warning
-from kwhbank_projections.meter_bills import decode_meters
 from kwhbank_projections.projection import Page, Projection
 from kwhbank_projections.rows import Columns, Owned, Rows
 from kwhbank_projections.sql import Session, select
 from kwhbank_projections.statements import STATEMENT_ROWS, Statement
+from kwhbank_projections.stored_meters import StoredMeter, decode_meters
 
 
 class Meter(Columns):
@@ -109,7 +109,7 @@ def _reads(statement: Statement) -> Iterator[SharedRead]:
             yield SharedRead(*where, reading, *meter.reads[-1], older)
 
 
-def _reading(meter: o.MeterBill, start: date, end: date) -> str:
+def _reading(meter: StoredMeter, start: date, end: date) -> str:
     return f"{end} {start} {meter.delivered_wh} {meter.received_wh} {meter.meter}"
 
 

@@ -14,6 +14,7 @@ from kwhbank_projections.meter_bills import MeterBill, show_meters
 from kwhbank_projections.projection import Change, Page, Projection
 from kwhbank_projections.report import PERIOD_FILTERS, Report, equal
 from kwhbank_projections.rows import OfAccount, Rows, json_text, listed, view_columns
+from kwhbank_projections.stored_meters import encode_meters
 
 
 class Statement(OfAccount):
@@ -80,7 +81,7 @@ def row_of(account: str, key: str, revision: int, statement: o.Statement) -> Sta
         closing_credit_cents=statement.books.credit_cents,
         awaiting=listed(statement.awaiting),
         timed_banks=json_text(statement.books.timed_wh),
-        meters=json_text(statement.meters),
+        meters=encode_meters(statement.meters),
         credit_adjusted_cents=statement.credit_adjusted_cents,
     )
 
