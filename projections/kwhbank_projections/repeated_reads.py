@@ -109,7 +109,7 @@ def _reads(statement: Statement) -> Iterator[SharedRead]:
             yield SharedRead(*where, reading, *meter.reads[-1], older)
 
 
-def _reading(meter: StoredMeter, start: date, end: date) -> str:
+def _reading(meter: StoredMeter | o.MeterBill, start: date, end: date) -> str:
     return f"{end} {start} {meter.delivered_wh} {meter.received_wh} {meter.meter}"
 
 
