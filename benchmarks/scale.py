@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import time
 from contextlib import contextmanager
+from functools import partial
 from http.client import HTTPConnection
 from itertools import cycle, islice
 
@@ -54,6 +55,7 @@ def _at(accounts, server, folder, with_long_jobs=False):
         december = write(folder / "december.jsonl", workload.reads([2]))
         with _client(url) as get:
             figures["balance_ms"] = _median_ms(get, "/v1/accounts/A-000042/balance")
+            _wait_for_totals(get, accounts)
             figures["overview_ms"] = _median_ms(get, "/console")
             figures["busy_overview_ms"] = _overview_as_reads_arrive(url, get, december)
             figures |= _during_ingest(url, get, workload, december)
@@ -76,11 +78,20 @@ def _client(url):
         port = free.getsockname()[1]
     with serving(url, "--port", port, "--role", "http"):
         client = _connected(port)
-        yield lambda path: _get(client, path, headers)
+        yield partial(_get, client, headers)
 
 
 def _median_ms(get, path):
     return statistics.median(get(path) for _ in range(VISITS)) * 1000
+
+
+def _wait_for_totals(get, accounts):
+    """A process's first overview does not wait long for its totals, and may be shown without."""
+    for _ in range(200):
+        if get("/console", showing=f"{accounts:,} accounts"):
+            return
+        time.sleep(0.3)
+    raise SystemExit("the overview never showed its totals")
 
 
 def _overview_as_reads_arrive(url, get, reads):
@@ -127,7 +138,7 @@ def _long_jobs(url, workload, folder):
 def _connected(port):
     for _ in range(100):
         try:
-            _get(client := HTTPConnection("127.0.0.1", port), "/healthz", {})
+            _get(client := HTTPConnection("127.0.0.1", port), {}, "/healthz")
         except ConnectionRefusedError:
             time.sleep(0.2)
         else:
@@ -135,11 +146,12 @@ def _connected(port):
     raise SystemExit("the service did not start")
 
 
-def _get(client, path, headers):
+def _get(client, headers, path, showing=""):
+    """The seconds that an answer took, or None if it lacks the text that it should be showing."""
     started = time.perf_counter()
     client.request("GET", path, headers=headers)
     response = client.getresponse()
     body = response.read()
     if response.status != 200:
         raise SystemExit(f"{path} answered {response.status}: {body}")
-    return time.perf_counter() - started
+    return time.perf_counter() - started if showing.encode() in body else None
