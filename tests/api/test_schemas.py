@@ -54,7 +54,11 @@ def test_real_answers_have_exactly_the_fields_that_the_document_gives(filled, ro
         answers = [filled.read(route.path.format(id="A"), **each) for each in EXPLAINED]
     else:
         accounts = ("A", "C", "timed", "unpriced") if route.of_account else ("",)
-        query = {"tariff": "co-3664"} if route.name == "capacity" else {}
+        needed = {
+            "capacity": {"tariff": "co-3664"},
+            "movements": {"since": "2000-01-01", "until": "2100-01-01"},
+        }
+        query = needed.get(route.name, {})
         answers = [filled.read(route.path.format(id=each), **query) for each in accounts]
     assert answers[0].get("items") != []
     for answer in answers:
