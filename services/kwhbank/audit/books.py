@@ -105,9 +105,11 @@ class BooksCheck:
     ) -> None:
         verdict, done = self._verdict, 0
         events = verdict.events if expected is None else expected
-        processes = min(self._cores, MOST_PROCESSES, events // WORTH_A_PROCESS)
+        # Projecting keeps this process busy, so it takes one of the cores.
+        spare_cores = self._cores - 1 if project or self._cores == 1 else self._cores
+        processes = min(spare_cores, MOST_PROCESSES, events // WORTH_A_PROCESS)
         jobs = pages(self._session, rows, with_snapshots=with_snapshots)
-        for page, found in workers.results(checker, jobs, processes if self._cores > 1 else 0):
+        for page, found in workers.results(checker, jobs, processes):
             self._add(found)
             if project and not verdict.faults:
                 read_tables.gather(self._work, page.events, self._projected, verdict)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from msgspec import msgpack
+
 from kwhbank.audit.verdict import Fault, Verdict, shown
 from kwhbank.store import codec
 from kwhbank_projections.projector import project
@@ -59,6 +61,10 @@ def _paired(
     """Merge two tables that are in order of key, which is their first `width` columns."""
     due = next(due_rows, None)
     for stored in stored_rows:
+        if stored == due:  # as nearly always
+            yield stored, due
+            due = next(due_rows, None)
+            continue
         while due is not None and _precedes(due[:width], stored[:width]):
             yield None, due
             due = next(due_rows, None)
@@ -93,4 +99,4 @@ def _bad_row(table: Table, stored: Row | None, due: Row | None) -> Fault:
 
 def _fingerprint(session: Session, select: str) -> int:
     """The same for the same rows in any order. Python keys the hash afresh for each process."""
-    return sum(hash(repr(row)) for row in session.stream(select))
+    return sum(map(hash, map(msgpack.Encoder().encode, session.stream(select))))

@@ -195,7 +195,8 @@ def _success(verdict: "Verdict", seals: list["Seal"]) -> Iterator[str]:
         yield f"Verified {extent}."
     journal = "the journal since the seal" if verdict.trusted else "the journal"
     yield f"  The hash chains are whole, and {journal} balances."
-    yield f"  Settled again from the facts, with the same result: {accounts}, {facilities}."
+    source = "the sealed books and the facts" if verdict.trusted else "the facts"
+    yield f"  Settled again from {source}, with the same result: {accounts}, {facilities}."
     if verdict.rows:
         yield f"  The snapshots and the reports' {counted(verdict.rows, 'row')} match the log."
     yield from (f"  {line}." for line in _completeness(verdict, seals))
