@@ -85,25 +85,34 @@ def add(file: str, start: date | None, restate: bool, preview: bool, form: str |
 
     To change a tariff that the ledger has, say from when, or that its past is to be restated.
     """
-    tariff, since = _read(file), start or tariff_files.ALWAYS
-    message = tariff_files.published(tariff, since, datetime.now(UTC), Path(file).name)
+    tariff, place = _read(file), Path(file).name
+    tariff_files.refuse_invalid(tariff, place)
     ledger = ledger_for(preview, form)
-    if _has_already(ledger.reference(), tariff, since):
+    reference = ledger.reference()
+    since = start or _first_start(reference, tariff.id)
+    if _has_already(reference, tariff, since):
         click.echo(f"The ledger has this version of {tariff.id} already.", err=preview)
         if preview:
             show_preview(Preview(), form)
         return
-    tariff_files.refuse_conflicts(tariff, Path(file).name)
-    if tariff.id in ledger.reference().tariffs and start is None and not restate:
+    tariff_files.refuse_conflicts(tariff, place)
+    if tariff.id in reference.tariffs and start is None and not restate:
         raise Refused(
             f"the ledger has a different {tariff.id}: give --from DATE for a new version, or "
             "--restate to settle its accounts' past again"
         )
+    message = tariff_files.published(tariff, since, datetime.now(UTC), place)
     if preview:
         show_preview(preview_of(ledger, [Received(message)]), form)
         return
     ingestion.ingest(ledger, [Received(message)], sender())
     click.echo(f"Recorded {tariff.id}, version {message.id}.")
+
+
+def _first_start(reference: Reference, name: str) -> date:
+    """A version replaces only one with the same start."""
+    versions = reference.tariffs.get(name, [])
+    return min([each.start for each in versions], default=tariff_files.ALWAYS)
 
 
 def _has_already(reference: Reference, tariff: Tariff, since: date) -> bool:
@@ -134,7 +143,7 @@ def _in_sentences(name: str) -> Iterator[str]:
         yield from _described(version.tariff, f"The ledger's version {version.version}{since}.")
     if not recorded:
         tariff = _read(name)
-        tariff_files.published(tariff, tariff_files.ALWAYS, datetime.now(UTC), name)
+        tariff_files.refuse_invalid(tariff, name)
         tariff_files.refuse_conflicts(tariff, name)
         yield from _described(tariff, f"As its file has it. To use it: kwhbank tariffs add {name}")
 

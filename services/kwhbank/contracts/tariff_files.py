@@ -75,6 +75,11 @@ def published(tariff: Tariff, start: date, time: datetime, place: str) -> Messag
     return message
 
 
+def refuse_invalid(tariff: Tariff, place: str) -> None:
+    """By the checks that its message would get."""
+    published(tariff, ALWAYS, datetime.now(UTC), place)
+
+
 def refuse_conflicts(tariff: Tariff, place: str) -> None:
     if problems := conflicts(tariff):
         raise Refused("\n".join(f"{place}: {problem}" for problem in problems))

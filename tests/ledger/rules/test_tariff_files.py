@@ -82,6 +82,17 @@ def test_a_tariffs_past_can_be_restated_on_purpose(two_years, saved):
     assert due_dates(two_years) == ["2026-01-30", "2027-01-30"]
 
 
+def test_restating_replaces_a_first_version_that_was_added_with_a_date(kwhbank, saved):
+    first = built_in("co-3664").replace('"co-3664"', '"own"')
+    kwhbank("tariffs", "add", saved(first), "--from", "2025-01-01")
+    year = read(("2025-01-01", "2026-01-01"), 0, 100)
+    kwhbank.ingest(rate(), price(2025, "0.03"), opened(tariff="own"), year)
+
+    kwhbank("tariffs", "add", saved(first.replace("due_days = 60", "due_days = 30")), "--restate")
+
+    assert due_dates(kwhbank) == ["2026-01-30"]
+
+
 def test_an_allocation_is_kept_when_a_new_version_stops_netting():
     before = built_in("co-3664-multi-unit").replace("co-3664-multi-unit", "own")
     after = built_in("coop-330").replace("coop-330", "own")
