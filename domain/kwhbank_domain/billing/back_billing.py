@@ -1,6 +1,5 @@
 """How much of an unbilled amount goes on the bill, and how much is waived."""
 
-from calendar import monthrange
 from collections.abc import Sequence
 from datetime import date
 from itertools import takewhile
@@ -8,6 +7,7 @@ from typing import Protocol
 
 from kwhbank_domain.account.meters import LONGEST_CYCLE
 from kwhbank_domain.billing.unbilled import LineKind
+from kwhbank_domain.dates import months_after
 from kwhbank_domain.outcomes import BillLine
 
 
@@ -19,10 +19,7 @@ class BilledPeriod(Protocol):
 
 def oldest_billable_end(on: date, months: int | None) -> date:
     """Charges on periods that end before this date are too old to bill `on` that day."""
-    if months is None:
-        return date.min
-    year, month = divmod(on.year * 12 + on.month - 1 - months, 12)
-    return date(year, month + 1, min(on.day, monthrange(year, month + 1)[1]))
+    return date.min if months is None else months_after(on, -months)
 
 
 def line_for(end: date, unbilled_cents: int, waived_so_far: int, oldest_end: date) -> BillLine:

@@ -1,9 +1,9 @@
 """The price that a tariff takes from a series. One that is missing is never guessed."""
 
-from calendar import monthrange
 from collections.abc import Callable
 from datetime import date
 
+from kwhbank_domain.dates import months_after
 from kwhbank_domain.outcomes import Quote
 from kwhbank_domain.tariff.rates import mean_price
 from kwhbank_domain.tariff.reference import Reference
@@ -35,9 +35,3 @@ def averaged(in_force: Callable[[date], Quote], last_day: date) -> Quote:
         months.append((day, quoted.usd_per_kwh))
     mean = mean_price([price for _, price in months], [1] * len(months))
     return Quote(quoted.name, mean, quoted.clause, tuple(months))
-
-
-def months_after(day: date, months: int) -> date:
-    """The same day of another month, or that month's last if it is shorter."""
-    year, index = divmod(day.year * 12 + day.month - 1 + months, 12)
-    return date(year, index + 1, min(day.day, monthrange(year, index + 1)[1]))

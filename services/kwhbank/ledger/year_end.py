@@ -7,8 +7,8 @@ from hashlib import sha256
 from kwhbank.contracts.cloud_events import Received
 from kwhbank.errors import Refused
 from kwhbank.ledger.application import BATCH, Ledger
+from kwhbank_domain.dates import months_after
 from kwhbank_domain.facts import Message, TrueUpRequested
-from kwhbank_domain.tariff.prices import months_after
 from kwhbank_domain.tariff.reference import Reference
 from kwhbank_domain.tariff.rules import ClosingRead
 from kwhbank_domain.units import DAY
