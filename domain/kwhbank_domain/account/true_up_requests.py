@@ -5,10 +5,26 @@ from datetime import date
 
 from kwhbank_domain import facts as f
 from kwhbank_domain.account.terms import Terms
+from kwhbank_domain.dates import months_after
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.holds import hold
 from kwhbank_domain.outcomes import Books, Hold
+from kwhbank_domain.tariff.rules import ClosingRead
 from kwhbank_domain.units import DAY
+
+
+def awaited_read(through: date | None, cutoff: date, closing: ClosingRead) -> str | None:
+    """Why the last read is not yet the one that closes the year."""
+    if through is None:
+        return "it has no settled period"
+    if closing == "first_after":
+        return "the first read on or after the cutoff closes its year"
+    next_read = months_after(through, 1)
+    if next_read <= cutoff:
+        return f"its next monthly read, on {next_read}, falls on or before the cutoff"
+    if closing == "nearest" and next_read - cutoff < cutoff - through:
+        return f"its next monthly read, on {next_read}, is nearer to the cutoff"
+    return None
 
 
 def requested_cutoffs(messages: Sequence[f.Message], terms: Terms) -> list[date]:

@@ -7,10 +7,9 @@ from hashlib import sha256
 from kwhbank.contracts.cloud_events import Received
 from kwhbank.errors import Refused
 from kwhbank.ledger.application import BATCH, Ledger
-from kwhbank_domain.dates import months_after
+from kwhbank_domain.account.true_up_requests import awaited_read
 from kwhbank_domain.facts import Message, TrueUpRequested
 from kwhbank_domain.tariff.reference import Reference
-from kwhbank_domain.tariff.rules import ClosingRead
 from kwhbank_domain.units import DAY
 from kwhbank_projections.fields import Item
 
@@ -41,26 +40,12 @@ def waiting(ledger: Ledger, cutoff: date) -> Iterator[Item]:
             if next_cutoff != day:
                 detail: str | None = f"its true-up of {next_cutoff} is not posted yet"
             else:
-                detail = _awaited_read(through and date.fromisoformat(through), cutoff, closing)
+                detail = awaited_read(through and date.fromisoformat(through), cutoff, closing)
             row = account, tariff, through, "left" if detail else "ready", detail
             yield dict(zip(FIELDS, row, strict=True))
         after = rows[-1][0]
     if not after:
         _refuse_unless_a_cutoff(ledger, reference, cutoff)
-
-
-def _awaited_read(through: date | None, cutoff: date, closing: ClosingRead) -> str | None:
-    """Why the last read is not yet the one that closes the year."""
-    if through is None:
-        return "it has no settled period"
-    if closing == "first_after":
-        return "the first read on or after the cutoff closes its year"
-    next_read = months_after(through, 1)
-    if next_read <= cutoff:
-        return f"its next monthly read, on {next_read}, falls on or before the cutoff"
-    if closing == "nearest" and next_read - cutoff < cutoff - through:
-        return f"its next monthly read, on {next_read}, is nearer to the cutoff"
-    return None
 
 
 def _refuse_unless_a_cutoff(ledger: Ledger, reference: Reference, cutoff: date) -> None:
