@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.explain.model import Citation
-from kwhbank.explain.summaries import fact_summary, rules_cause
+from kwhbank.explain.summaries import rules_cause
 from kwhbank.ledger import Ledger
 from kwhbank.store import codec
 from kwhbank_domain.events import Recorded

@@ -8,8 +8,9 @@ from typing import Generic, TypeVar
 from msgspec import Struct
 
 from kwhbank.errors import Refused
+from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.explain.model import Citation
-from kwhbank.explain.summaries import fact_summary, rules_cause
+from kwhbank.explain.summaries import rules_cause
 from kwhbank.ledger.queries import When, known
 from kwhbank.store import codec
 from kwhbank.store.codec import Logged

@@ -9,8 +9,8 @@ from kwhbank.explain.charges import charges
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.model import Explanation, Step
 from kwhbank.explain.netting import closing_bank, netting
+from kwhbank.explain.outcome_summaries import fate, title_of
 from kwhbank.explain.revisions import past
-from kwhbank.explain.summaries import fate, title_of
 from kwhbank.explain.tariff_changes import new_tariff
 from kwhbank.explain.warnings import warnings, with_caution
 from kwhbank_domain import outcomes as o

@@ -6,7 +6,8 @@ from decimal import Decimal
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.figures import amount_of
 from kwhbank.explain.model import Change, Revision, Unit
-from kwhbank.explain.summaries import action_of, title_of
+from kwhbank.explain.outcome_summaries import title_of
+from kwhbank.explain.summaries import action_of
 from kwhbank.explain.words import price_text
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.units import kwh_text

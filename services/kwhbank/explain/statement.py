@@ -7,8 +7,8 @@ from kwhbank.explain.evidence import Evidence
 from kwhbank.explain.figures import energy, money, priced
 from kwhbank.explain.meter_charges import meter_figures
 from kwhbank.explain.model import Figure
+from kwhbank.explain.outcome_summaries import title_of
 from kwhbank.explain.period import true_ups_after
-from kwhbank.explain.summaries import title_of
 from kwhbank_domain import outcomes as o
 
 

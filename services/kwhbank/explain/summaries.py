@@ -1,14 +1,12 @@
 """One line for each event in the log."""
 
 from kwhbank.explain.fact_summaries import fact_summary
-from kwhbank.explain.outcome_summaries import fate, outcome_summary, title_of
+from kwhbank.explain.outcome_summaries import outcome_summary
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o
 from kwhbank_domain.events import Event, Recorded, Rejected, Withdrawn
 from kwhbank_domain.resettling import RESETTLE
 from kwhbank_domain.rule_corrections import correction_behind
-
-__all__ = ["action_of", "fact_summary", "fate", "rules_cause", "summary", "title_of"]
 
 # The others change as a matter of course: an allocation is credited, the next cutoff moves on.
 _RESTATABLE = (o.Statement, o.TrueUp, o.FacilityOutput, o.AllocationShare, o.Transfer)

@@ -6,8 +6,8 @@ from kwhbank.explain import words
 from kwhbank.explain.evidence import Evidence, Found
 from kwhbank.explain.figures import energy, money, priced
 from kwhbank.explain.model import Citation, Figure, Step
+from kwhbank.explain.outcome_summaries import title_of
 from kwhbank.explain.quotes import average_figures, price_named
-from kwhbank.explain.summaries import title_of
 from kwhbank.explain.tariff_changes import cite_change
 from kwhbank_domain import facts as f
 from kwhbank_domain import outcomes as o

@@ -15,7 +15,7 @@ from kwhbank.console.notices import Notice
 from kwhbank.console.page_requests import Failure, PageRequest
 from kwhbank.console.rendering import Context
 from kwhbank.contracts.cloud_events import Received
-from kwhbank.explain.summaries import fact_summary
+from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.explain.words import counted
 from kwhbank.ledger import ingestion, permissions
 from kwhbank.ledger.preview import Change, Preview, preview, totals

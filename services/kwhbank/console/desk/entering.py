@@ -21,7 +21,7 @@ from kwhbank.console.links import page_of
 from kwhbank.console.page_requests import Failure
 from kwhbank.contracts.cloud_events import TYPES, Received, decode
 from kwhbank.errors import Refused
-from kwhbank.explain.summaries import fact_summary
+from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.importers.tables.fields import SUBJECTS, Field, fields_of
 from kwhbank.ledger import reviews
 from kwhbank.parameters import Subject, Text

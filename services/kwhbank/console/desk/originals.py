@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from kwhbank.console.ways_out import MENDABLE
 from kwhbank.contracts.cloud_events import cloud_event
 from kwhbank.errors import Refused
-from kwhbank.explain.summaries import fact_summary
+from kwhbank.explain.fact_summaries import fact_summary
 from kwhbank.ledger import Ledger
 from kwhbank.store import codec
 from kwhbank_domain.events import Recorded, Rejected
