@@ -14,6 +14,7 @@ from kwhbank.contracts.cloud_events import Submission
 from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger, ingestion, queries
 from kwhbank.ledger.results import Result
+from kwhbank.ledger.subjects import require
 from kwhbank.store.codec import Logged
 from kwhbank_projections import reports
 from kwhbank_projections.projector import project
@@ -88,13 +89,13 @@ class Client:
             raise Refused(f"the {name} report has no filter {unknown[0]!r}: it has {known}")
         given = {key: _filter(key, value) for key, value in filters.items() if value is not None}
         for kind in given.keys() & {"account", "facility"}:
-            self._require(kind, given[kind])
+            require(self.ledger, kind, given[kind])
         when = queries.When(_day("as_of", as_of) if as_of else None, _moment(known_at))
         return queries.items(self.ledger, report, given, when)
 
     def replay(self, account: str) -> list[Step]:
         """An account's whole history, worked out from its events alone."""
-        self._require("account", account)
+        require(self.ledger, "account", account)
         subject, log = f"account/{account}", self.ledger.log
         with log.database.session() as session:
             events = log.streams(session, [subject])[subject]
@@ -105,10 +106,6 @@ class Client:
                 balances = list(reports.items(books, reports.REPORTS["balances"]))
                 steps.append(_step(decision, balances[0] if balances else None))
         return steps
-
-    def _require(self, kind: str, name: str) -> None:
-        if not queries.has_subject(self.ledger, f"{kind}/{name}"):
-            raise Refused(f"the ledger has no {kind} {name}")
 
 
 def _decoded(message: Message, number: int) -> Submission:

@@ -91,8 +91,7 @@ def connections(_: Session, pager: Pager, tariff: str | None, today: date | None
 
 
 def _require(session: Session, account: str) -> None:
-    sql = "SELECT 1 FROM stored_events WHERE originator_id = ? LIMIT 1"
-    if not session.rows(sql, f"account/{account}"):
+    if not queries.has_subject_in(session, f"account/{account}"):
         raise Problem("not_found", f"the ledger has no account {account}")
 
 

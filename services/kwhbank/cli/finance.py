@@ -9,13 +9,14 @@ import click
 from kwhbank.cli.layouts import LAYOUTS
 from kwhbank.cli.options import as_of_option, known_at_option, note, open_existing, open_ledger
 from kwhbank.cli.output import Layout, show
-from kwhbank.cli.reports import account_argument, checked, report_command, require
+from kwhbank.cli.reports import account_argument, checked, report_command
 from kwhbank.errors import Refused
 from kwhbank.explain import messages as sent
 from kwhbank.ledger import Ledger, queries
 from kwhbank.ledger import liability as owing
 from kwhbank.ledger import movements as moving
 from kwhbank.ledger.queries import KnownAt, When
+from kwhbank.ledger.subjects import require
 from kwhbank_projections import legs, reports
 from kwhbank_projections.fields import Item
 from kwhbank_projections.journal import posted_between

@@ -20,9 +20,9 @@ from kwhbank.cli.options import (
     today_option,
 )
 from kwhbank.cli.output import show
-from kwhbank.errors import Refused
 from kwhbank.ledger import Ledger, queries
 from kwhbank.ledger.queries import NOW, KnownAt, When
+from kwhbank.ledger.subjects import require
 from kwhbank.store.schema import PROJECTIONS
 from kwhbank_domain.messages.codes import Code
 from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
@@ -140,11 +140,6 @@ def exceptions(account: str | None, state: str | None, code: str | None, form: s
     if account and not queries.page(ledger, reports.EXCEPTIONS, {"subject": subject}, 1)[0]:
         require(ledger, "account", account)
     _print(ledger, reports.EXCEPTIONS, {"subject": subject, "state": state, "code": code}, form)
-
-
-def require(ledger: Ledger, kind: str, name: str) -> None:
-    if not queries.has_subject(ledger, f"{kind}/{name}"):
-        raise Refused(f"the ledger has no {kind} {name}")
 
 
 def print_report(ledger: Ledger, report: Report, filters: Filters, form: str) -> None:

@@ -149,8 +149,12 @@ def page(
 
 def has_subject(ledger: Ledger, subject: str) -> bool:
     with ledger.database.session() as session:
-        sql = "SELECT 1 FROM stored_events WHERE originator_id = ? LIMIT 1"
-        return bool(session.rows(sql, subject))
+        return has_subject_in(session, subject)
+
+
+def has_subject_in(session: Session, subject: str) -> bool:
+    sql = "SELECT 1 FROM stored_events WHERE originator_id = ? LIMIT 1"
+    return bool(session.rows(sql, subject))
 
 
 def _sources(

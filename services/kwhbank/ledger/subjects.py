@@ -12,8 +12,12 @@ def subject_named(ledger: Ledger, name: str) -> str:
     if has_subject(ledger, f"account/{name}"):
         return f"account/{name}"
     if rest and kind in AGGREGATES:
-        if has_subject(ledger, name):
-            return name
-        raise Refused(f"the ledger has no {kind} {rest}")
+        require(ledger, kind, rest)
+        return name
     hint = f": for the facility, give facility/{name}" * has_subject(ledger, f"facility/{name}")
     raise Refused(f"the ledger has no account {name}{hint}")
+
+
+def require(ledger: Ledger, kind: str, name: str) -> None:
+    if not has_subject(ledger, f"{kind}/{name}"):
+        raise Refused(f"the ledger has no {kind} {name}")
