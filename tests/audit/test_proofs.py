@@ -228,6 +228,7 @@ def test_explain_refuses_a_forged_export_and_another_account_s(sealed):
         return auditor(*asked, input=forged(header, events), status=1).stderr
 
     header, events, _ = sealed()
+    assert "--export a.jsonl" in auditor("explain", "a.jsonl", "2025-01-15", status=2).stderr
     assert "is an export of account A, not B" in refusal("B")
     a_read = next(each for each in events if "meter.read" in each["topic"])
     a_read["state"] = a_read["state"].replace('"400"', '"900"')

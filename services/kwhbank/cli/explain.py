@@ -89,8 +89,10 @@ def _evidence(export_file: str | None, account: str, when: When) -> Iterator["Ev
     if export_file is None:
         from kwhbank.explain.evidence import Evidence
 
-        ledger = open_ledger(create=False)
+        ledger, subject = open_ledger(create=False), f"account/{account}"
         with ledger.database.session() as session:
+            if account.endswith(".jsonl") and not ledger.log.streams(session, [subject])[subject]:
+                raise click.UsageError(f"to read an export, give an ACCOUNT and --export {account}")
             yield Evidence(ledger.log, session, account, when)
         return
     from kwhbank.audit.explaining import evidence_in
