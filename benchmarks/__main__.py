@@ -6,7 +6,7 @@ import tempfile
 import traceback
 from pathlib import Path
 
-from benchmarks import ageing, corrections, facility, importing, scale, throughput
+from benchmarks import ageing, corrections, facility, importing, scale, throughput, verifying
 from tests.support import postgres
 
 PACKAGES = ("domain", "projections", "services")
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "throughput": throughput.measure,
     "ageing": ageing.measure,
     "corrections": corrections.measure,
+    "verifying": verifying.measure,
     "facility": facility.measure,
     "scale": scale.measure,
     "importing": lambda server, folder: importing.measure(),
