@@ -8,6 +8,7 @@ demo: .venv/.installed
 	@$(BIN)/kwhbank demo
 
 test: .venv/.installed-dev
+	$(BIN)/python -m tests.support.postgres
 	$(BIN)/pytest -m "not slow" -n 2 --dist loadgroup
 
 test-slow: .venv/.installed-dev

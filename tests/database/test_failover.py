@@ -11,7 +11,7 @@ from tests.support.messages import generated, opened, rate, read, registered, sh
 
 
 @pytest.fixture
-def pair(postgres_server):  # for its system user, and its skip
+def pair():
     with primary_and_standby() as started:
         yield started
 

@@ -17,10 +17,11 @@ from kwhbank.store import read_tables
 from kwhbank.store.log import Log
 from kwhbank.store.postgres import database
 from kwhbank_projections import tables, views
-from tests.database.servers import program, sql
+from tests.database.servers import sql
 from tests.support.books import books, case, feed, report, settled
 from tests.support.command import Command
 from tests.support.messages import opened, price, rate, read
+from tests.support.postgres import program
 
 MESSAGES = case("correction-after-payment")
 

@@ -17,10 +17,10 @@ from kwhbank.errors import Unreachable
 from kwhbank.ledger import Ledger
 from kwhbank.store import read_tables
 from tests.api.support import serving
-from tests.database.servers import program
 from tests.support.books import feed, report
 from tests.support.command import Command
 from tests.support.messages import opened, rate, read
+from tests.support.postgres import program
 
 ROOT = Path(__file__).parents[2]
 RELEASE_1 = "af64c87"
