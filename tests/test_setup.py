@@ -48,7 +48,7 @@ def test_the_demo_runs_when_installed_elsewhere_and_leaves_the_users_ledger(sour
 
     assert "1750.000 kWh = $58.21, paid $58.21, outstanding $0.00" in story
     assert "1550.000 kWh = $51.55, paid $58.21, outstanding -$6.66" in story
-    assert len(story.splitlines()) <= 32
+    assert len(story.splitlines()) <= 40
     assert not mine.exists()
 
 

@@ -36,6 +36,7 @@ def test_in_every_table_a_row_is_caught_when_added_edited_or_removed(utility, ow
         registered("ARRAY"),
         shares({"SHARER": 50}, facility="ARRAY"),
         generated("2025-01", 1000, "ARRAY"),
+        message("facility.paid", "facility/ARRAY", {"usd": "1", "paid_on": "2025-03-01"}),
         about("bill.issued", "SHARER", end="2025-02-01", issued_on="2025-02-05"),
     )
     feed(utility, generated("2025-01", 1100, "ARRAY"))
@@ -48,6 +49,7 @@ def test_in_every_table_a_row_is_caught_when_added_edited_or_removed(utility, ow
         assert all(each.place.startswith(f"table {table.name},") for each in faults)
         return [each.detail for each in faults]
 
+    assert [each.name for each in TABLES if not owner.rows(f"SELECT * FROM {each.name}")] == []
     for table in TABLES:
         first, *rest = rows = owner.rows(f"SELECT * FROM {table.name}")
         column, kind = list(table.columns.items())[-1]

@@ -20,6 +20,7 @@ from tests.api.support import serving
 from tests.support.books import feed, report
 from tests.support.command import Command
 from tests.support.messages import opened, rate, read
+from tests.support.older_reports import cut_to
 from tests.support.postgres import program
 
 ROOT = Path(__file__).parents[2]
@@ -46,8 +47,7 @@ def stored(name):
 
 def has_the_stored_books(kwhbank):
     for name, expected in json.loads(stored("books.json")).items():
-        rows = [{field: row[field] for field in expected[0]} for row in kwhbank.rows(name)]
-        assert rows == expected, name
+        assert cut_to(expected, kwhbank.rows(name)) == expected, name
     return True
 
 

@@ -89,9 +89,18 @@ def settled_days(state):
     periods = (
         each for each in state.outcomes() if isinstance(each, o.Statement | o.FacilityOutput)
     )
+    return days_of(periods)
+
+
+def days_of(ranges):
     return {
-        each.start + timedelta(n) for each in periods for n in range((each.end - each.start).days)
+        each.start + timedelta(n) for each in ranges for n in range((each.end - each.start).days)
     }
+
+
+def held_days(state):
+    held = {each.ref for each in state.outcomes() if isinstance(each, o.Hold)}
+    return days_of(m.data for m in state.messages if m.ref in held and isinstance(m.data, f.Ranged))
 
 
 def days_given_up(state):
@@ -100,8 +109,7 @@ def days_given_up(state):
     for loser, winner in state.judge(state.messages).beaten.values():
         old, new = loser.data, winner.data
         if isinstance(old, f.Ranged) and (old.start == new.start or old.end == new.end):
-            cut = {old.start + timedelta(n) for n in range((old.end - old.start).days)}
-            days |= {day for day in cut if not new.start <= day < new.end}
+            days |= days_of([old]) - days_of([new])
     return days
 
 
@@ -129,6 +137,8 @@ def test_a_settled_day_stays_settled_unless_something_says_why_not(utility):
                 each.key: each for each in afresh
             }
             if lost := settled_days(before) - settled_days(whole):
-                said_so = isinstance(message.data, f.Review) or lost <= days_given_up(whole)
+                approved = whole.judge(whole.messages).is_approved(message)
+                reviewed = approved or isinstance(message.data, f.Review)
+                said_so = reviewed or lost <= days_given_up(whole) or lost <= held_days(whole)
                 sent_as = {"id": message.id, "source": message.source}
                 assert said_so or is_named(sent_as, afresh), (message, min(lost), max(lost))

@@ -86,7 +86,10 @@ def _redated(rng, own, move):
         each["data"] for each in own if each["type"] in READS and each["time"] > right["time"]
     )
     mended = any(each[field] == wrong["data"][field] for each in sent_later)
-    return (wrong, right) if start < end and not mended else None
+    if start >= end or mended:
+        return None
+    # An approval replaces the reads that it overlaps, which is what it is for.
+    return (wrong, right) if _is_apart(_span(wrong), _approved_spans(own)) else None
 
 
 def _inner_reads(own):

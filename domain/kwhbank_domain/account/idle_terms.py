@@ -11,21 +11,19 @@ from kwhbank_domain.outcomes import MessageWarning
 
 def idle_terms(messages: Sequence[f.Message], terms: Terms) -> Iterator[MessageWarning]:
     for message in messages:
-        if isinstance(fact := message.data, f.MeterRead):
-            continue
-        if _is_after_termination(fact, terms.end):
+        if _is_after_termination(fact := message.data, terms.end):
             yield no_effect(message, f"the account terminates on {terms.end}, before this counts")
         elif (
             isinstance(fact, f.RateChanged) and (left := _left_on(fact.meter, terms)) <= fact.start
         ):
             yield no_effect(message, f"meter {fact.meter} leaves on {left}, before this counts")
-        elif isinstance(fact, f.AccountOpened) and fact.opening_surplus_kwh:
-            yield from _idle_surplus(message, terms)
         elif isinstance(fact, f.MeterAdded):
             yield from _idle_in_addition(message, fact, terms)
 
 
-def _idle_surplus(message: f.Message, terms: Terms) -> Iterator[MessageWarning]:
+def idle_surplus(messages: Sequence[f.Message], terms: Terms) -> Iterator[MessageWarning]:
+    """For an account that was opened with a surplus."""
+    message = next(each for each in messages if each.data is terms.opening)
     tariffs = [terms.tariff(each.start) for each in terms.particulars.dated]
     if not any(tariff.can_buy_surplus for tariff in tariffs):
         detail = (

@@ -11,7 +11,7 @@ from kwhbank_domain.account.credit_adjustments import (
     cut_off_credit_adjustments,
 )
 from kwhbank_domain.account.held_reads import naming_terms
-from kwhbank_domain.account.idle_terms import idle_terms
+from kwhbank_domain.account.idle_terms import idle_surplus, idle_terms
 from kwhbank_domain.account.missing_demand import missing_demand
 from kwhbank_domain.account.periods import Period, line_up
 from kwhbank_domain.account.read_warnings import read_warnings
@@ -57,6 +57,7 @@ class KwhBank(Aggregate, frozen=True):
             *holds,
             *(self._explained(unfit, standing, settlement) if unfit else ()),
             *read_warnings(standing, terms),
+            *(idle_surplus(standing, terms) if terms.opening.opening_surplus_kwh else ()),
             *(missing_demand(standing, terms.points, reference) if reference.charge_demand else ()),
         ]
 
