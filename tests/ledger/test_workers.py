@@ -20,7 +20,7 @@ def shared(postgres_url):
     with Ledger.open(postgres_url) as ledger, closing(workers.Worker(postgres_url)) as worker:
         feed(ledger, m.rate(), *(m.opened(name, meter=name) for name in ACCOUNTS))
         deadline = time.monotonic() + 60
-        while not worker.is_idle:
+        while not worker.is_ready:
             assert time.monotonic() < deadline
             time.sleep(0.05)
         yield ledger, worker
@@ -65,7 +65,8 @@ def test_the_batch_of_a_worker_that_dies_is_decided_here(shared):
     ledger, worker = shared
     worker._process.kill()
     assert len(list(ledger.record_each(reads("2025-01"), "test", workers=[worker]))) == 6
-    assert not worker.is_idle
+    worker._process.wait()
+    assert workers.least_busy([worker]) is None
     check_books(ledger, 6)
 
 

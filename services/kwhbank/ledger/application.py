@@ -19,7 +19,7 @@ from kwhbank.followers.propagation import Refresh
 from kwhbank.ledger import pipeline, restores
 from kwhbank.ledger.batch import Batch, Edition, edition_of
 from kwhbank.ledger.results import Result
-from kwhbank.ledger.workers import Worker
+from kwhbank.ledger.workers import BACKLOG, Worker, least_busy
 from kwhbank.store import opening, schema, snapshots
 from kwhbank.store.database import Database
 from kwhbank.store.log import Advance, Commit, Log
@@ -145,7 +145,7 @@ class Ledger(Application[str]):
 
         A decision that turns out to be stale conflicts and is made again, as with any two writers.
         `offsets` is called once for each batch, in order, and gives the offsets to commit with it.
-        Any of the `workers` that is idle decides a batch in our place. The list may grow meanwhile.
+        `workers` decide batches in our place while they have room. The list may grow meanwhile.
         """
         steps = (
             pipeline.Step(
@@ -154,7 +154,7 @@ class Ledger(Application[str]):
             )
             for batch in batches
         )
-        return pipeline.in_order(steps, ahead=lambda: 1 + 2 * len(workers))
+        return pipeline.in_order(steps, ahead=lambda: 1 + BACKLOG * len(workers))
 
     def reference(self) -> Reference:
         """Tariffs, rates and prices, with the built-in tariffs that the first write will record."""
@@ -182,7 +182,7 @@ class Ledger(Application[str]):
     ) -> Callable[[], Receipt]:
         """Decide a batch, or hand it to a worker. Returns the function that stores it."""
         decide = partial(self._decide, batch, by, {}, None, offsets)
-        worker = next((each for each in workers if each.is_idle), None)
+        worker = least_busy(workers)
         if worker is None or not all(isinstance(each, Received) for each in batch):
             return partial(self._store, decide(), decide, None)
         answer = worker.submit(Ledger._decide_packed, msgpack.encode(batch), by, offsets)

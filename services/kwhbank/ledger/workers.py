@@ -9,7 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import IO, Any, TypeVar, cast
@@ -19,6 +19,7 @@ from kwhbank.workers import cores
 T = TypeVar("T")
 
 MOST_WORKERS = 3  # more would only queue for the log's lock
+BACKLOG = 2  # one job in hand and one waiting, so that a worker goes on while its caller is busy
 
 
 class Worker:
@@ -33,16 +34,23 @@ class Worker:
             process_group=0,  # Ctrl-C is for the command, which then ends its workers
         )
         self._thread = ThreadPoolExecutor(1)
-        self._latest: Future[Any] = self.submit(bool)  # answered once the process has started
+        self._unanswered: list[Future[Any]] = []
+        self._started = self.submit(bool)  # answered once the process has started
 
     @property
-    def is_idle(self) -> bool:
-        return self._latest.done() and self._latest.result() is not None
+    def is_ready(self) -> bool:
+        """Whether it has started, and has not died."""
+        return self._started.done() and self._process.poll() is None
+
+    @property
+    def backlog(self) -> int:
+        return sum(not each.done() for each in self._unanswered)
 
     def submit(self, work: Callable[..., T], *args: object) -> Future[T | None]:
         """Have `work(ledger, *args)` called. The result is None if that failed."""
-        self._latest = self._thread.submit(self._call, work, args)
-        return self._latest
+        answer = self._thread.submit(self._call, work, args)
+        self._unanswered = [*(each for each in self._unanswered if not each.done()), answer]
+        return answer
 
     def close(self) -> None:
         self._process.kill()
@@ -56,6 +64,12 @@ class Worker:
             return cast(T, pickle.load(cast(IO[bytes], self._process.stdout)))
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
+
+
+def least_busy(workers: Iterable[Worker]) -> Worker | None:
+    """None if no worker has room for another job."""
+    with_room = (each for each in workers if each.is_ready and each.backlog < BACKLOG)
+    return min(with_room, key=lambda each: each.backlog, default=None)
 
 
 @contextmanager
