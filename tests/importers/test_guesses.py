@@ -55,6 +55,19 @@ def test_the_option_that_is_printed_settles_the_stop(read, text, option, expecte
     assert (settled.status, settled.totals) == (0, expected)
 
 
+def test_the_demand_of_each_time_of_use_period_can_be_mapped(read):
+    energy = "On-Peak Delivered kWh,Off-Peak Delivered kWh"
+    text = f"start,end,{energy},On-Peak Demand kW,Off-Peak Demand kW\n{JANUARY},5,3,7,9"
+    on_peak = '--map "On-Peak Demand kW=demand:on_peak"'
+    assert on_peak in read(text, *ONE_METER).said
+
+    off_peak = "--map", "Off-Peak Demand kW=demand:off_peak"
+    [data] = read(text, *ONE_METER, *shlex.split(on_peak), *off_peak).data()
+
+    assert data["period_demand_kw"] == {"on_peak": "7.000", "off_peak": "9.000"}
+    assert "demand_kw" not in data
+
+
 @pytest.mark.parametrize(
     "title",
     ["Multiplier: 40", "Mtr Mult,x40", "Account: A  Meter Multiplier: 40", "Meter:,M,Mult:,40"],

@@ -125,7 +125,8 @@ def _without_overlaps(tallies: list[Tally], job: Job) -> list[Tally]:
 
 def _data(meter: str, tally: Tally, job: Job) -> dict[str, Any]:
     data: dict[str, Any] = {"meter": meter, "start": str(tally.start), "end": str(tally.end)}
-    periods = list(dict.fromkeys(period for _, period in tally.energy if period))
+    named = [period for kind, period in tally.energy if period and kind != "demand"]
+    periods = list(dict.fromkeys(named))
     if job.schedule:
         if unknown := [period for period in periods if period not in job.schedule.periods]:
             raise ValueError(f'the time-of-use schedule has no period "{unknown[0]}"')
@@ -141,25 +142,33 @@ def _data(meter: str, tally: Tally, job: Job) -> dict[str, Any]:
         if periods and abs(stated - total) > len(periods) * KWH // 2:
             raise ValueError(f"its time-of-use periods do not add up to its {kind} energy")
         data[f"{kind}_kwh"] = kwh_text(_wh(total if periods else stated))
-    for kind, name in (("produced", "produced_kwh"), ("demand", "demand_kw")):
-        if values := [energy for key, energy in tally.energy.items() if key[0] == kind]:
-            data[name] = kwh_text(_wh(max(tally.energy.get((kind, ""), sum(values)), 0)))
-    if tally.period_demand:
-        demands = tally.period_demand.items()
-        data["period_demand_kw"] = {period: kwh_text(_wh(kw)) for period, kw in demands}
+    if produced := [energy for key, energy in tally.energy.items() if key[0] == "produced"]:
+        total = tally.energy.get(("produced", ""), sum(produced))
+        data["produced_kwh"] = kwh_text(_wh(max(total, 0)))
+    data |= _demand(tally)
     if tally.estimated:
         data["estimated"] = True
     return data | ({"time_of_use": by_period} if periods else {})
 
 
+def _demand(tally: Tally) -> dict[str, Any]:
+    """The highest demand at any time is never worked out from the periods: some may be missing."""
+    by_period = {
+        period: kwh_text(_wh(kw)) for (kind, period), kw in tally.energy.items() if kind == "demand"
+    }
+    at_any_time = {"demand_kw": by_period.pop("")} if "" in by_period else {}
+    return at_any_time | ({"period_demand_kw": by_period} if by_period else {})
+
+
 def with_rate_periods(draft: Draft, periods: list[str]) -> Draft:
     """A column "On-Peak kWh" is the rate schedule's `on-peak`, however that is spelt."""
     spelling = {same_name(period): period for period in periods}
-    found = draft.data.get("time_of_use", {})
-    if not found or any(same_name(period) not in spelling for period in found):
-        return draft
-    named = {spelling[same_name(period)]: flows for period, flows in found.items()}
-    return draft._replace(data=draft.data | {"time_of_use": named})
+    respelt = {}
+    for field in ("time_of_use", "period_demand_kw"):
+        found = draft.data.get(field, {})
+        if found and all(same_name(period) in spelling for period in found):
+            respelt[field] = {spelling[same_name(period)]: each for period, each in found.items()}
+    return draft._replace(data=draft.data | respelt)
 
 
 def _wh(energy: int) -> int:

@@ -33,7 +33,6 @@ class Tally:
     energy: dict[tuple[str, str], int] = field(default_factory=dict)
     estimated: bool = False
     register: bool = False
-    period_demand: dict[str, int] = field(default_factory=dict)
     # Of intervals: the period's start and length, how much of it they fill, and where they lie.
     begins: int = 0
     seconds: int = 0
@@ -147,7 +146,5 @@ def _add_demand(tally: Tally, flows: Flows, clock: Clock, rates: MeterRates, job
     if ("delivered", "") not in flows:
         raise Refusal("demand needs one column of delivered energy, not one for each period")
     delivered = _within(flows["delivered", ""], tally.begins, tally.begins + tally.seconds, job)
-    tally.period_demand = highest_demand(
-        delivered, clock, rates.demand_hours(tally.start, tally.end)
-    )
-    tally.energy["demand", ""] = tally.period_demand.pop("")
+    highest = highest_demand(delivered, clock, rates.demand_hours(tally.start, tally.end))
+    tally.energy |= {("demand", period): kw for period, kw in highest.items()}

@@ -153,7 +153,7 @@ def recognise(name: str, meaning: str | None = None, periods: tuple[str, ...] = 
     written, _, period = meaning.partition(":") if meaning else (name[:200], "", "")
     text = words_of(written)
     kind = next((kind for kind, pattern in _NAMES.items() if re.fullmatch(pattern, text)), "")
-    role = Role(kind or _time_kind(text))
+    role = Role(kind or _time_kind(text), period.strip() if kind == "demand" else "")
     if not role.kind:
         role = _energy_role(*_split_period(text, period.strip(), periods))
     unit = unit_of(written) or ("" if meaning is None else unit_of(name))

@@ -88,6 +88,9 @@ def _holds_figures(sample: Sample, column: int) -> bool:
 
 def _open_meanings(column: Column, chosen: Sequence[Role]) -> list[str]:
     kinds = {role.kind for role in chosen}
+    if column.unit == "kw" and "demand" in column.words:
+        period = "_".join(word for word in column.words if word not in ("demand", "kw"))
+        return [f"demand:{period}"]
     if any(role.period for role in chosen) and (meaning := direction_and_period(column)):
         return [meaning]
     reading = " reading" if any(role.register == "reading" for role in chosen) else ""
