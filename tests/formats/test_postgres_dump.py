@@ -1,6 +1,6 @@
-"""A PostgreSQL ledger that release 1 made, as `pg_dump` wrote it. Never regenerate it.
+"""A PostgreSQL ledger of each format, as `pg_dump` wrote it. Never regenerate them.
 
-It has the same log as the SQLite ledger beside it. It also has a revoked token named `office`, and
+Each has the same log as the SQLite ledger beside it. It also has a revoked token named `office`, and
 the one that took its name, whose secret is in `postgres.token`.
 """
 
@@ -18,39 +18,45 @@ from tests.support.messages import read
 from tests.support.older_reports import cut_to
 from tests.support.postgres import program
 
-STORED = Path(__file__).parent / "1"
+# Release 1 did not tell apart tokens that had the same name.
+SENDER = {"1": "token:office", "2": "token:office#2"}
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name)
+def stored(request):
+    return request.param
 
 
 @pytest.fixture
-def loaded(postgres_url):
+def loaded(stored, postgres_url):
     psql = program("psql")
-    dump = lzma.decompress((STORED / "postgres.sql.xz").read_bytes())
+    dump = lzma.decompress((stored / "postgres.sql.xz").read_bytes())
     command = [psql, "--quiet", "--no-psqlrc", "--set=ON_ERROR_STOP=1", postgres_url]
     subprocess.run(command, input=dump, check=True, stdout=subprocess.DEVNULL)
     return postgres_url
 
 
-def test_it_opens_with_the_same_books_and_verifies(loaded):
+def test_it_opens_with_the_same_books_and_verifies(stored, loaded):
     kwhbank = Command(loaded)
-    books = json.loads(lzma.decompress((STORED / "books.json.xz").read_bytes()))
+    books = json.loads(lzma.decompress((stored / "books.json.xz").read_bytes()))
 
     for name, expected in books.items():
         assert cut_to(expected, kwhbank.rows(name)) == expected, name
-    kwhbank("verify", "--seal", STORED / "seal.json", "--public-key", STORED / "seal.pub")
+    kwhbank("verify", "--seal", stored / "seal.json", "--public-key", stored / "seal.pub")
     tokens = [(each["name"], each["status"]) for each in kwhbank.rows("tokens", "list")]
     assert tokens == [("office", "revoked"), ("office", "active")]
 
 
-def test_its_token_still_works_and_it_takes_more(loaded):
+def test_its_token_still_works_and_it_takes_more(stored, loaded):
     correction = read("2025-01", 100, 400, "LIVE") | {"time": "2030-01-01T00:00:00Z"}
 
     with Ledger.open(loaded) as ledger, serving(ledger) as api:
-        api.headers["Authorization"] = f"Bearer {(STORED / 'postgres.token').read_text().strip()}"
+        api.headers["Authorization"] = f"Bearer {(stored / 'postgres.token').read_text().strip()}"
         receipt = api.publish(read("2025-03", 10, 0, "LIVE"), correction)
         balance = api.read("/v1/accounts/LIVE/balance")
 
     assert outcomes(receipt) == ["recorded", "recorded"]
     assert balance["bank_kwh"] == "240.000"
     kwhbank = Command(loaded)
-    assert kwhbank.rows("history", "LIVE")[-1]["by"] == "token:office"
+    assert kwhbank.rows("history", "LIVE")[-1]["by"] == SENDER[stored.name]
     kwhbank("verify")
