@@ -45,6 +45,7 @@ class Aggregate(Value, frozen=True):
     snapshot_date: date = field(default=date.min, name="floor")  # stored under that name
     base: Books | None = None  # an account's books through the snapshot date
     last_reads: tuple[f.Ref, ...] = ()  # those of the period before it, for a gap to name
+    abridged: bool = False  # see `abridging.py`
 
     def outcomes(self) -> list[Outcome]:
         """The outcomes that are posted and not withdrawn."""

@@ -1,7 +1,7 @@
 """A PostgreSQL ledger of each format, as `pg_dump` wrote it. Never regenerate them.
 
-Each has the same log as the SQLite ledger beside it. It also has a revoked token named `office`, and
-the one that took its name, whose secret is in `postgres.token`.
+Each has the same log as the SQLite ledger beside it. It also has a revoked token named `office`,
+and the one that took its name, whose secret is in `postgres.token`.
 """
 
 import json

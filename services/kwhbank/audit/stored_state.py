@@ -9,7 +9,7 @@ from kwhbank.audit.verdict import Fault
 from kwhbank.errors import Refused
 from kwhbank.store import snapshots
 from kwhbank.store.snapshots import Snapshot
-from kwhbank_domain import snapshot_dates
+from kwhbank_domain import abridging, snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.facts import kind_of
 from kwhbank_domain.tariff.reference import Reference
@@ -89,6 +89,10 @@ def _listed(state: Aggregate, reference: Reference) -> str:
 def _is_trimmed_from(stored: Aggregate, whole: Aggregate) -> bool:
     """A snapshot holds all that is relevant after its date, and may keep more of the stream."""
     least = snapshot_dates.trimmed(whole, stored.snapshot_date)
+    if stored.abridged:
+        if not stored.messages:
+            return False
+        least = abridging.abridged(least, stored.messages[-1])
     if stored == least:
         return True
     kept = {message.ref: message for message in stored.messages}

@@ -13,7 +13,7 @@ from kwhbank.followers.propagation import PROPAGATION, Refresh
 from kwhbank.ledger.results import Remarks, Result, duplicate
 from kwhbank.store import codec, schema, snapshots
 from kwhbank.store.log import Commit, Log
-from kwhbank_domain import aggregate, resettling, snapshot_dates
+from kwhbank_domain import abridging, aggregate, resettling, snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.events import Event, Recorded, Rejected
 from kwhbank_domain.facts import Message, Ref, kind_of
@@ -140,11 +140,13 @@ class Batch:
         while True:
             late: dict[str, date] = {}
             for state in states:
-                needed = snapshot_dates.snapshot_date_for(state, fresh.get(state.subject, ()))
+                messages = fresh.get(state.subject, ())
+                needed = snapshot_dates.snapshot_date_for(state, messages)
                 if state.subject in refresh:
                     needed = min(needed, refresh[state.subject].snapshot_date)
-                if needed < state.snapshot_date:
-                    late[state.subject] = needed
+                too_short = state.abridged and not abridging.serves(state, messages)
+                if too_short or needed < state.snapshot_date:
+                    late[state.subject] = min(needed, state.snapshot_date)
                 else:
                     yield state
             if not late:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from kwhbank.errors import Refused
 from kwhbank.store.codec import Logged
 from kwhbank.store.log import Log
-from kwhbank_domain import aggregate, snapshot_dates
+from kwhbank_domain import abridging, aggregate, snapshot_dates
 from kwhbank_domain.aggregate import Aggregate
 from kwhbank_domain.facts import kind_of
 from kwhbank_domain.subjects import AGGREGATES, new_aggregate
@@ -33,7 +33,7 @@ class Snapshot(NamedTuple):
 
 
 def row_of(state: Aggregate, head: bytes, shared: reference.Reference) -> Row:
-    state = snapshot_dates.trimmed(state)
+    state = abridging.snapshot_of(state)
     uses = "\t".join(sorted(state.uses(shared)))
     return state.subject, head, uses, _encode(state)
 
