@@ -49,6 +49,23 @@ def test_retracting_the_last_correction_brings_back_one_that_the_snapshot_left_o
     assert [row["due_usd"] for row in report(ledger, "statements")] == ["11.80"]
 
 
+def test_a_correction_that_was_retracted_before_it_came_replaces_nothing():
+    corrections = [read("2025-01", kwh) for kwh in range(100, 120)]
+    retractions = map(retraction, corrections[-2:])
+    ledger = one_by_one(settled(rate(), opened(), *retractions), corrections)
+
+    assert [row["due_usd"] for row in report(ledger, "statements")] == ["11.70"]
+
+
+def test_a_held_overlap_stays_held_while_the_read_that_it_met_is_corrected():
+    first, doubtful = read("2025-01", 100), read(("2025-01-15", "2025-02-15"), 500)
+    corrections = [read("2025-01", kwh) for kwh in range(101, 120)]
+    ledger = one_by_one(settled(rate(), opened(), first, doubtful), corrections)
+
+    assert [row["due_usd"] for row in report(ledger, "statements")] == ["11.90"]
+    assert [row["id"] for row in report(ledger, "exceptions")] == [doubtful["id"]]
+
+
 def corrections_among(rng, others):
     """Of one read: some estimated, late, reviewed before they arrive, or dated in the future."""
     index, sent = rng.randrange(len(DAYS) - 1), []
