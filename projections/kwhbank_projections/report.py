@@ -90,16 +90,25 @@ def between(
     return list(map(presenter(report.row), found))
 
 
-def totals(
-    session: Session, report: Report, filters: Filters, today: date | None = None
-) -> tuple[int, Item]:
-    """How many items there are, and the sum of the known amounts in each kWh and USD field."""
-    amounts = [each for each in public_fields(report.row) if each.column.endswith(("wh", "cents"))]
-    sums = "".join(f", coalesce(sum({each.column}), 0)" for each in amounts if not each.nested)
+class Totals(NamedTuple):
+    rows: int
+    sums: Item  # of the known amounts in each kWh and USD field
+    incomplete: set[str]  # the fields that are null in some row
+
+
+def totals(session: Session, report: Report, filters: Filters, today: date | None = None) -> Totals:
+    fields = (each for each in public_fields(report.row) if not each.nested)
+    amounts = [each for each in fields if each.column.endswith(("wh", "cents"))]
+    select = "".join(f", coalesce(sum({it.column}), 0), count({it.column})" for it in amounts)
     where, params = _where(report, filters, today, None)
-    [(rows, *cells)] = session.rows(f"SELECT count(*){sums} FROM {report.source} {where}", *params)
-    shown = ((each.name, each.show or str) for each in amounts if not each.nested)
-    return rows, {name: show(int(cell)) for (name, show), cell in zip(shown, cells, strict=True)}
+    sql = f"SELECT count(*){select} FROM {report.source} {where}"
+    [(rows, *cells)] = session.rows(sql, *params)
+    found = Totals(rows, {}, set())
+    for each, total, known in zip(amounts, cells[::2], cells[1::2], strict=True):
+        found.sums[each.name] = (each.show or str)(int(total))
+        if known < rows:
+            found.incomplete.add(each.name)
+    return found
 
 
 def count(session: Session, report: Report, filters: Filters, today: date | None = None) -> int:

@@ -60,6 +60,17 @@ def test_the_overview_does_not_net_an_overpayment_against_what_others_are_owed(l
     assert re.search("Stops All payments on the account.* Way out If the read is not", text)
 
 
+def test_a_total_says_when_it_leaves_out_an_amount_that_is_not_known(ledger, client):
+    feed(ledger, m.rate(), m.opened(), m.opened("B", rate_schedule="S"))
+    feed(ledger, m.read("2025-01", 100), m.read("2025-01", 200, account="B"))
+    assert "Total of 2 $10.00 of what is known" in words(client.get(link("unbilled")))
+
+    feed(ledger, m.rate("S"))
+    text = words(client.get(link("unbilled")))
+    assert "Total of 2 $30.00" in text
+    assert "of what is known" not in text
+
+
 def test_long_lists_come_in_pages_that_miss_nothing(ledger, client):
     names = [f"A{number:03}" for number in range(120)]
     feed(ledger, m.registered(), m.shares(dict.fromkeys(names, "0.5")), m.generated("2025-01", 600))

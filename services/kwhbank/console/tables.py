@@ -75,8 +75,10 @@ def show(
             return sheet(
                 name, view.download, items(session, report, filters, day, view.sort), report.fields
             )
-        count, sums = totals(session, report, filters, day) if table.summed else (None, {})
+        summed = totals(session, report, filters, day) if table.summed else None
+        count, sums, incomplete = summed or (None, {}, set())
         fetch = partial(between, session, report, filters, today=day, sort=view.sort)
         part = fetched_part(page, view.part, fetch, count)
     shown = {"columns": table.columns, "part": part, "sums": sums, "sort": view.sort}
+    shown |= {"incomplete": incomplete}
     return page.show(table.name, {"table": shown} | (context or {}))

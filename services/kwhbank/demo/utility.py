@@ -8,7 +8,9 @@ from typing import Any
 from msgspec import json
 
 from kwhbank.contracts.cloud_events import decode
-from kwhbank.ledger import Ledger, ingestion
+from kwhbank.ledger import Ledger, ingestion, queries
+from kwhbank_domain.facts import name_of
+from kwhbank_projections.reports import UNBILLED
 
 Draft = tuple[date, str, str, dict[str, Any]]  # when it was sent, its type, subject and data
 Flows = Sequence[tuple[object, object]]  # each month's delivered and received kWh
@@ -46,7 +48,7 @@ def build(ledger: Ledger) -> int:
         sent = datetime.combine(day, time(8), UTC)
         events = (
             {"specversion": "1.0", "source": "demo", "id": f"m-{next(numbers)}", "time": sent}
-            | {"type": name, "subject": subject, "data": data}
+            | {"type": name, "subject": subject, "data": _with_lines(ledger, name, subject, data)}
             for _, name, subject, data in some
         )
         ingestion.ingest(ledger, (decode(json.encode(each), "demo") for each in events), "demo")
@@ -59,6 +61,14 @@ def build(ledger: Ledger) -> int:
     actual = _reads("SUNNY", date(2025, 11, 1), [(610, 340)])
     send(CORRECTED_ON, list(actual))
     return position
+
+
+def _with_lines(ledger: Ledger, name: str, subject: str, data: dict[str, Any]) -> dict[str, Any]:
+    """A bill carries what the ledger lists as unbilled on its day."""
+    if name != "bill.issued":
+        return data
+    unbilled = queries.items(ledger, UNBILLED, {"account": name_of(subject)})
+    return data | {"lines": [{"end": each["end"], "usd": each["usd"]} for each in unbilled]}
 
 
 def _mistyped_year() -> Draft:

@@ -4,7 +4,7 @@ from functools import singledispatch
 
 from msgspec.structs import asdict
 
-from kwhbank.explain.words import counted, dollars, number, per_kwh, price_text
+from kwhbank.explain.words import counted, dollars, number, per_kwh, price_text, since
 from kwhbank_domain import facts as f
 
 
@@ -151,7 +151,7 @@ def _capacity_published(fact: f.CapacityPublished) -> str:
 
 @fact_summary.register
 def _tariff_published(fact: f.TariffPublished) -> str:
-    return f"Tariff {fact.tariff.id} in force from {fact.start}"
+    return f"Tariff {fact.tariff.id} in force from {since(fact.start)}"
 
 
 @fact_summary.register

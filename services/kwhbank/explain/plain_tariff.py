@@ -4,7 +4,7 @@ from calendar import month_name
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from kwhbank.explain.words import number, per_kwh, usd
+from kwhbank.explain.words import number, per_kwh, since, usd
 from kwhbank_domain.tariff.rules import Limits, Price, Rule, Tariff, YearEnd
 from kwhbank_domain.units import to_cents
 
@@ -217,7 +217,8 @@ def _resa(tariff: Tariff) -> Iterator[str]:
     if (rule := tariff.resa) is None:
         return
     for dated in rule.percents:
-        yield f"From {dated.start}, an account with its own system pays {number(dated.percent)}%."
+        start, percent = since(dated.start), number(dated.percent)
+        yield f"From {start}, an account with its own system pays {percent}%."
     yield "With a production meter, that is of the energy charge that its credits saved."
     rate = f"rate {rule.rate_schedule}" if rule.rate_schedule else "its own energy rate"
     bands = [f"{number(it.kwh)} kWh up to {number(it.up_to_kw)} kW" for it in rule.proxies]

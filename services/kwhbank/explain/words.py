@@ -1,7 +1,9 @@
 """How explanations write quantities, times and what is awaited."""
 
+from datetime import date
 from decimal import Decimal
 
+from kwhbank_domain.messages.validation import FIRST_YEAR
 from kwhbank_domain.units import kwh_text, plain, usd_text
 
 UNKNOWN = "?"
@@ -60,3 +62,8 @@ def awaited(name: str) -> str:
             return f"the {when} price in series {series}"
         return f"the price in series {series} on {when}"
     return f"the rate {rest}" if kind == "rate" else name
+
+
+def since(day: date) -> str:
+    """A tariff's earliest date stands for no date at all."""
+    return "the start" if day == date(FIRST_YEAR, 1, 1) else str(day)
