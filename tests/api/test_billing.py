@@ -37,7 +37,7 @@ def billing(postgres_url):
 
 def test_the_billing_role_reads_a_bill_run_also_after_a_rebuild(billing):
     ledger, reader = billing
-    rebuilding.rebuild_projections(ledger)
+    rebuilding.rebuild(ledger)
     cursor = reader.execute(BILL_RUN)
     results = [each.fetchall() for each in cursor.results() if each.description]
     with ledger.database.session() as session:

@@ -3,7 +3,9 @@
 import json
 from hashlib import sha256
 
+from kwhbank import followers
 from kwhbank.ledger import rebuilding
+from kwhbank.store import read_tables
 from kwhbank.store.schema import EVENTS
 from kwhbank.store.sqlite import SQLite
 
@@ -70,7 +72,8 @@ class Owner:
             session.insert(EVENTS, rows)
         self.move("propagation", len(rows))
         rebuilding.rebuild_snapshots(self.ledger)
-        rebuilding.rebuild_projections(self.ledger)
+        read_tables.rebuild(self.ledger.log)
+        followers.catch_up(self.ledger)
 
 
 def link(previous, stream, version, topic, state):

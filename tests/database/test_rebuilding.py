@@ -71,7 +71,7 @@ def test_the_reports_stay_whole_and_current_throughout_a_rebuild(ledger):
             sent.append(later.pop(0))
             feed(ledger, sent[-1])
 
-    rebuilding.rebuild_projections(ledger, meanwhile)
+    rebuilding.rebuild(ledger, meanwhile)
 
     assert later == []
     assert books(ledger) == books(settled(*sent))
@@ -82,11 +82,11 @@ def test_the_reports_stay_whole_and_current_throughout_a_rebuild(ledger):
 def test_an_interrupted_rebuild_changes_nothing_and_the_next_goes_on(ledger):
     expected, before, positions = books(feed(ledger, *MESSAGES)), names_in(ledger), []
     with pytest.raises(Crash) as crash:
-        rebuilding.rebuild_projections(ledger, crash_after(3))
+        rebuilding.rebuild(ledger, crash_after(3))
     assert books(ledger) == expected
     assert audit.verify(ledger).passed
 
-    rebuilding.rebuild_projections(ledger, positions.append)
+    rebuilding.rebuild(ledger, positions.append)
 
     assert positions[0] > crash.value.args[0]
     assert (books(ledger), names_in(ledger)) == (expected, before)
@@ -97,7 +97,7 @@ def test_a_crash_during_the_swap_changes_nothing(ledger, monkeypatch):
     expected = books(feed(ledger, *MESSAGES))
     monkeypatch.setattr(read_tables, "_mark_live", lambda *args: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        rebuilding.rebuild_projections(ledger)
+        rebuilding.rebuild(ledger)
     assert books(ledger) == expected
 
 
@@ -112,7 +112,7 @@ def test_readers_never_see_a_partial_report_while_rebuilds_race(ledger, location
 
     def rebuild(_):
         with Ledger.open(location) as own:
-            rebuilding.rebuild_projections(own)
+            rebuilding.rebuild(own)
 
     with ThreadPoolExecutor(3) as pool:
         watching = pool.submit(watch)
@@ -129,7 +129,7 @@ def test_an_upgrade_drops_an_abandoned_build_and_shuts_out_the_older_process(
 ):
     expected, before = books(feed(ledger, *MESSAGES)), names_in(ledger)
     with pytest.raises(Crash):
-        rebuilding.rebuild_projections(ledger, crash_after(1))
+        rebuilding.rebuild(ledger, crash_after(1))
 
     with monkeypatch.context() as later_release:
         later_release.setattr(tables, "VERSION", tables.VERSION + 1)
@@ -155,7 +155,7 @@ def test_a_view_of_the_users_own_on_a_public_view_survives(ledger):
     feed(ledger, rate(), opened())
     with ledger.database.session(write=True) as session:
         session.execute("CREATE VIEW mine AS SELECT account FROM billing_balances")
-    rebuilding.rebuild_projections(ledger)
+    rebuilding.rebuild(ledger)
     feed(ledger, opened("B"))
     with ledger.database.session() as session:
         assert session.rows("SELECT * FROM mine ORDER BY 1") == [("A",), ("B",)]
@@ -204,9 +204,9 @@ def test_the_swap_waits_for_a_reader_and_then_says_so(postgres_url, monkeypatch)
         with ledger.database.session() as reader:
             reader.rows("SELECT 1")  # its snapshot is older than every row of the new tables
             with pytest.raises(Unreachable, match="a long transaction"):
-                rebuilding.rebuild_projections(ledger)
+                rebuilding.rebuild(ledger)
             assert reader.rows("SELECT account FROM billing_balances") == [("A",)]
-        rebuilding.rebuild_projections(ledger)
+        rebuilding.rebuild(ledger)
         assert audit.verify(ledger).passed
 
 

@@ -29,14 +29,6 @@ def rebuild(ledger: Ledger, progress: Callable[[int], None] = lambda position: N
     followers.catch_up(ledger)
 
 
-def rebuild_projections(
-    ledger: Ledger, progress: Callable[[int], None] = lambda position: None
-) -> None:
-    """The reports stay as they are until the new tables are whole."""
-    read_tables.rebuild(ledger.log, progress)
-    followers.catch_up(ledger)
-
-
 def rebuild_snapshots(ledger: Ledger) -> None:
     """A page at a time, each in one transaction, so that writers can go on meanwhile."""
     with ledger.database.session(write=True) as session:
