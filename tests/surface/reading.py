@@ -43,6 +43,16 @@ REPORTS = (
     "capacity",
     "check --tariff co-3664 --kw 5",
     "tokens list",
+    "unbilled",
+    "bills",
+    "remittances",
+    "bill-run --on 2026-06-01 --dry-run",
+    "pay-run --on 2026-06-01 --dry-run",
+    "liability",
+    "movements --month 2026-12",
+    "journal --legs",
+    "messages",
+    "resettle --preview",
 )
 # Each situation's arguments and standard input. They run last, since some change the ledger.
 SITUATIONS = {
