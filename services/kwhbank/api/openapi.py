@@ -120,7 +120,8 @@ def _schemas(structs: list[type]) -> dict[str, Schema]:
     messages = message_schema.definitions(PREFIX)
     if shared := answers.keys() & messages.keys():
         raise ValueError(f"an answer and a message both have a part named {min(shared)}")
-    return answers | messages
+    # Litestar visits a path's methods in an order that differs from one process to the next.
+    return dict(sorted(answers.items())) | messages
 
 
 def _problem(status: int) -> Schema:
