@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from kwhbank.errors import Refused
@@ -38,8 +39,26 @@ def results(
     if not processes:
         yield from ((job, work(job)) for job in jobs)
         return
-    # Otherwise a new Python would import any module of a standard name from the working directory.
-    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    with _safe_path():
+        yield from _pooled(work, jobs, processes)
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Otherwise a new Python would import a module of a standard name from the working folder."""
+    if "PYTHONSAFEPATH" in os.environ:
+        yield
+        return
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        os.environ.pop("PYTHONSAFEPATH", None)
+
+
+def _pooled(
+    work: Callable[[Job], Result], jobs: Iterable[Job], processes: int
+) -> Iterator[tuple[Job, Result]]:
     # A forked process would share this one's database connections.
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start, (work,))
     waiting: deque[tuple[Job, Future[Result]]] = deque()

@@ -1,11 +1,12 @@
 """`verify --since` hashes everything, checks what has changed, and says what it trusted."""
 
+import os
 import random
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from kwhbank import audit, followers
+from kwhbank import audit, followers, workers
 from kwhbank.audit import books, pages
 from kwhbank.contracts import tariff_files
 from kwhbank.ledger import Ledger
@@ -151,6 +152,13 @@ def test_a_random_utility_has_no_fault_since_any_moment(seed):
             assert audit.verify(ledger, since=rng.choice(seals[-3:])).faults == []
         followers.catch_up(ledger)
         assert audit.verify(ledger, since=seals[-2]).passed
+
+
+def test_worker_processes_leave_the_environment_as_it_was(monkeypatch):
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+
+    assert list(workers.results(os.getenv, ["PYTHONSAFEPATH"], 1)) == [("PYTHONSAFEPATH", "1")]
+    assert "PYTHONSAFEPATH" not in os.environ
 
 
 def test_worker_processes_give_the_same_verdict_as_one(utility, owner, monkeypatch):
