@@ -19,13 +19,13 @@ from tests.support.messages import opened, rate, read
 
 # Stops itself with the log's lock in hand: between two statements, or in the middle of a COPY.
 PAUSING_WRITER = """
-import os, signal, sys
+import signal, sys
 from kwhbank import Unreachable, connect
 from kwhbank.store.postgres import database, session
 from tests.support.messages import read
 
 def pause():
-    os.kill(os.getpid(), signal.SIGSTOP)
+    signal.raise_signal(signal.SIGSTOP)  # unlike os.kill, it stops this thread at once
     yield from ()
 
 def insert(self, table, rows, insert=session.PostgresSession.insert):
