@@ -20,7 +20,7 @@ from tests.api.support import serving
 from tests.support.books import feed, report
 from tests.support.command import Command
 from tests.support.messages import opened, rate, read
-from tests.support.older_reports import cut_to
+from tests.support.older_reports import check_books
 from tests.support.postgres import program
 
 ROOT = Path(__file__).parents[2]
@@ -46,8 +46,7 @@ def stored(name):
 
 
 def has_the_stored_books(kwhbank):
-    for name, expected in json.loads(stored("books.json")).items():
-        assert cut_to(expected, kwhbank.rows(name)) == expected, name
+    check_books(kwhbank, json.loads(stored("books.json")))
     return True
 
 

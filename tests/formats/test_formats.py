@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.command import Command
 from tests.support.messages import read
-from tests.support.older_reports import cut_to
+from tests.support.older_reports import check_books
 
 HERE = Path(__file__).parent
 FORMATS = sorted(folder.name for folder in HERE.glob("[0-9]*"))
@@ -34,8 +34,7 @@ def sealed(stored):
 def check(kwhbank, stored):
     """Its figures are as they were, and `verify` names each account that `resettle` changes."""
     verdict = kwhbank("verify", *sealed(stored)).stdout
-    for name, expected in json.loads((stored / "books.json").read_text()).items():
-        assert cut_to(expected, kwhbank.rows(name)) == expected, name
+    check_books(kwhbank, json.loads((stored / "books.json").read_text()))
 
     changes = kwhbank.rows("resettle", "--preview")
     assert [(row["item"], row["after_usd"]) for row in changes] == RESETTLED[stored.name]

@@ -15,7 +15,7 @@ from kwhbank.ledger import Ledger
 from tests.api.support import outcomes, serving
 from tests.support.command import Command
 from tests.support.messages import read
-from tests.support.older_reports import cut_to
+from tests.support.older_reports import check_books
 from tests.support.postgres import program
 
 # Release 1 did not tell apart tokens that had the same name.
@@ -40,8 +40,7 @@ def test_it_opens_with_the_same_books_and_verifies(stored, loaded):
     kwhbank = Command(loaded)
     books = json.loads(lzma.decompress((stored / "books.json.xz").read_bytes()))
 
-    for name, expected in books.items():
-        assert cut_to(expected, kwhbank.rows(name)) == expected, name
+    check_books(kwhbank, books)
     kwhbank("verify", "--seal", stored / "seal.json", "--public-key", stored / "seal.pub")
     tokens = [(each["name"], each["status"]) for each in kwhbank.rows("tokens", "list")]
     assert tokens == [("office", "revoked"), ("office", "active")]

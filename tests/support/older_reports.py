@@ -8,3 +8,9 @@ def cut_to(old, new):
     if isinstance(old, list) and len(old) == len(new):
         return [cut_to(*pair) for pair in zip(old, new, strict=True)]
     return new
+
+
+def check_books(kwhbank, books):
+    """Each report still has the rows that `books` gives under its name."""
+    for name, expected in books.items():
+        assert cut_to(expected, kwhbank.rows(name)) == expected, name

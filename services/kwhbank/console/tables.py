@@ -76,9 +76,7 @@ def show(
                 name, view.download, items(session, report, filters, day, view.sort), report.fields
             )
         summed = totals(session, report, filters, day) if table.summed else None
-        count, sums, incomplete = summed or (None, {}, set())
         fetch = partial(between, session, report, filters, today=day, sort=view.sort)
-        part = fetched_part(page, view.part, fetch, count)
-    shown = {"columns": table.columns, "part": part, "sums": sums, "sort": view.sort}
-    shown |= {"incomplete": incomplete}
+        part = fetched_part(page, view.part, fetch, summed.rows if summed else None)
+    shown = {"columns": table.columns, "part": part, "totals": summed, "sort": view.sort}
     return page.show(table.name, {"table": shown} | (context or {}))

@@ -3,7 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
-from kwhbank_domain.messages.validation import FIRST_YEAR
+from kwhbank.contracts.tariff_files import ALWAYS
 from kwhbank_domain.units import kwh_text, plain, usd_text
 
 UNKNOWN = "?"
@@ -66,4 +66,4 @@ def awaited(name: str) -> str:
 
 def since(day: date) -> str:
     """A tariff's earliest date stands for no date at all."""
-    return "the start" if day == date(FIRST_YEAR, 1, 1) else str(day)
+    return "the start" if day == ALWAYS else str(day)

@@ -30,6 +30,7 @@ from kwhbank.ledger.runs import RUN_ID_LENGTH, Run
 from kwhbank_domain.messages.validation import FIRST_YEAR, LAST_YEAR
 from kwhbank_domain.units import usd_text
 from kwhbank_projections.fields import Item
+from kwhbank_projections.report import Totals
 
 LINES_SHOWN = 100
 PAST_RUNS = 24
@@ -134,13 +135,14 @@ def _review_or_run(post: Post, kind: Kind, start: Callable[..., Run]) -> Done | 
         if post.action == "confirm" and post.seen == digest:
             with start(reviewed=dry.fingerprints()) as run:
                 return Done(link(kind.report, run=run.id), _notice(kind, run, dry))
+        sums = {"usd": usd_text(dry.cents), "waived_usd": usd_text(dry.waived_cents)}
         context = {
             "post": post,
             "title": kind.title,
             "kind": kind,
             "run": dry,
             "lines": list(islice(dry.lines(), LINES_SHOWN)),
-            "sums": {"usd": usd_text(dry.cents), "waived_usd": usd_text(dry.waived_cents)},
+            "totals": Totals(dry.line_count, sums, set()),
             "seen": digest,
             "changed": post.action == "confirm",
         }
